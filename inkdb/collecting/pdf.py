@@ -51,7 +51,8 @@ def cells_of(frame: Frame, labels: Iterable[str], font: str | None) -> list[Rect
     """
     left, top, width, height = frame.body
     widest = max(outline_of(label, font).width for label in labels) * LEAST_EM
-    columns = next((count for count in COLUMN_COUNTS if widest <= (width + GAP) / count - GAP), 1)
+    fitting_counts = (count for count in COLUMN_COUNTS if widest <= (width + GAP) / count - GAP)
+    columns = next(fitting_counts, 1)
     column_width = (width + GAP) / columns
     rows = int(height // (CELL + PROMPT))
     row_height = height / rows
@@ -93,7 +94,7 @@ def draw_pdf(
 
 
 def _as_png(paper: pdfium.PdfPage) -> bytes:
-    """A PNG of what has been drawn on the page so far, ink high."""
+    """A PNG of what has been drawn on the page so far, light on black."""
     grey = paper.render(scale=BLANK_SCALE, grayscale=True).to_numpy()
     _, encoded = cv2.imencode(".png", 255 - grey, [cv2.IMWRITE_PNG_COMPRESSION, PNG_COMPRESSION])
     return encoded.tobytes()
@@ -105,6 +106,7 @@ def _draw_cells(pen: "_Pen", page: PdfPage) -> None:
         corners = [(x, y), (x + width, y), (x + width, y + height), (x, y + height), (x, y)]
         baseline_y = y + BASELINE * height
         baseline_ends = [(x, baseline_y), (x + width, baseline_y)]
+        # A straight segment is a tuple of the one point that it goes to.
         pen.line([(corner,) for corner in corners], [(end,) for end in baseline_ends])
         prompt_box = (x, y - PROMPT + 1.6 * MM, width, PROMPT - 2.8 * MM)
         pen.text(label, prompt_box, PROMPT_EM, centred=True)
@@ -116,7 +118,10 @@ def _draw_frame(pen: "_Pen", frame: Frame, page: PdfPage) -> None:
         pen.squares(marker_cells(number), box)
     for box in frame.codes:
         pen.squares(qr_cells(page.code), box)
-    (upper_code_left, _, _, _), (_, lower_code_top, _, _) = frame.codes
+    upper_code, lower_code = frame.codes
+    upper_code_left, _, _, _ = upper_code
+    _, lower_code_top, _, _ = lower_code
+    # `MARGIN` is the paper's, `MARKER` the side of a marker, and `QR` that of a code. All are in points, as `MM` is.
     left = MARGIN + MARKER + 6 * MM
     top = MARGIN + MARKER + 3 * MM
     width = upper_code_left - left - 6 * MM
@@ -160,7 +165,9 @@ class _Pen:
         raw.FPDFPageObj_SetFillColor(path, 0, 0, 0, 255)
         raw.FPDFPageObj_SetStrokeColor(path, PALE, PALE, PALE, 255)
         raw.FPDFPageObj_SetStrokeWidth(path, LINE_WIDTH)
-        raw.FPDFPath_SetDrawMode(path, raw.FPDF_FILLMODE_WINDING if filled else raw.FPDF_FILLMODE_NONE, not filled)
+        fill_mode = raw.FPDF_FILLMODE_WINDING if filled else raw.FPDF_FILLMODE_NONE
+        is_outlined = not filled
+        raw.FPDFPath_SetDrawMode(path, fill_mode, is_outlined)
         raw.FPDFPage_InsertObject(self._page, path)
 
     def line(self, *contours: Sequence[Segment]) -> None:
@@ -190,6 +197,7 @@ class _Pen:
             words = [word for word in _words_from_the_left(text) if can_draw(word, self._font)]
         outlines = [outline_of(word, self._font, self._language) for word in words]
         x, y, width, height = box
+        # Outlines are measured in ems, with y down from the baseline, so `top` is at most 0.
         length = sum(outline.width + SPACE for outline in outlines) - SPACE
         top = min(0, *(outline.top for outline in outlines))
         bottom = max(0, *(outline.bottom for outline in outlines))

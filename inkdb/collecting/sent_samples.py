@@ -69,7 +69,10 @@ def _ink(strokes: Any, pointer: str) -> Ink:
         lengths = tuple(map(len, strokes))
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError("The sample's points are not numbers.") from error
-    if points.shape[1:] != (len(CHANNELS),) or not all(lengths) or not (np.abs(points) <= LARGEST).all():
+    has_all_channels = points.shape[1:] == (len(CHANNELS),)
+    has_empty_stroke = not all(lengths)
+    is_in_range = (np.abs(points) <= LARGEST).all()  # false for a NaN too
+    if not has_all_channels or has_empty_stroke or not is_in_range:
         raise InputError("The sample's points are not six numbers each.")
     if len(points) > MOST_POINTS or len(lengths) > MOST_STROKES:
         raise InputError(f"A sample has at most {MOST_POINTS:,} points and {MOST_STROKES} strokes.")
@@ -85,4 +88,4 @@ def _ink(strokes: Any, pointer: str) -> Ink:
     declared = tuple(CHANNELS[at] for at in kept)
     names = tuple(name.upper() for name, _ in declared)
     pen_down = (True,) * len(lengths)
-    return Ink(names, points[:, kept], lengths, pen_down, "down", None, declared)  # the y axis points down
+    return Ink(names, points[:, kept], lengths, pen_down, y_axis="down", resolution=None, declared=declared)

@@ -59,11 +59,12 @@ class Server:
         self._access = access
         self._tries = tries
         self._report = report
-        self._guard = Guard(lambda: {access.secret: None}, hosts)
+        self._guard = Guard(lambda: {access.secret: None}, hosts)  # all writers share one secret, with no holder
         self._shown = terms.shown()
         self._started = StartedNames()
         self._starts = Rate(per_second=0.5, burst=100)
         self._by_sitting = Rate(per_second=20, burst=200)
+        # Each queued try, with the future of what `Tries.save` returns for it.
         self._waiting: list[tuple[Try, asyncio.Future[int | str]]] = []
         self._saving: asyncio.Task[None] | None = None
         handlers = {"terms": self._tell_terms, "start": self._start, "save": self._save, "clear": self._clear}

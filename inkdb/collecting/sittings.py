@@ -1,4 +1,8 @@
-"""A writer's sitting. The browser keeps it, sealed, so the server can forget it and cannot be told another."""
+"""A sitting: one writer's run through the prompts.
+
+The browser keeps its facts with a seal, which is the server's signature. So the server need not remember them, and the
+browser cannot alter them.
+"""
 
 import hashlib
 import json
@@ -57,10 +61,11 @@ class Terms:
 
         With a target it also differs in each run of the server, which counts again what is lacking.
         """
-        return _digest(astuple(self), self.wanted.target and secrets.token_hex())
+        of_this_run = self.wanted.target and secrets.token_hex()
+        return _digest(astuple(self), of_this_run)
 
     def shown(self) -> dict[str, Any]:
-        """The terms as JSON for the page's form."""
+        """The terms as JSON for the page's form. A detail with fixed values, such as the hand, has `choices`."""
         ask = [{"name": name, "choices": list(SPELLINGS.get(name, ()))} for name in self.ask]
         return {"edition": self.edition, "writer": self.writer, "consent": self.consent, "ask": ask}
 
@@ -109,17 +114,19 @@ def begin(
     # A sitting records how often its writer had been erased when it began, so a higher count means an erasure since.
     if earlier and erased.times(typed) > earlier.get("erasures", 0):
         raise Withdrawn
-    is_known_person = bool(earlier or terms.writer) or asked.get("again") is True
+    says_it_was_them = asked.get("again") is True  # the answer to `_TAKEN`
+    is_known_person = bool(earlier or terms.writer) or says_it_was_them
     if not is_known_person and (counts or started.spelling_of(name)):
         raise Question("again", _TAKEN)
     settle_consent(database, name, asked, today)
-    if not started.add(name) and not is_known_person:  # two people at the same moment
+    is_first_to_start = started.add(name)
+    if not is_first_to_start and not is_known_person:  # two people at the same moment
         raise Question("again", _TAKEN)
 
     labels = terms.wanted.prompts(counts or {})
     list_digest = _digest(labels)
     passed = 0
-    if earlier and terms.wanted.target is None:
+    if earlier and terms.wanted.target is None:  # with a target, the list has only what is still lacking
         passed = _prompts_passed(earlier, asked, list_digest)
     labels = labels[passed:]
     sitting = secrets.token_hex(8)
@@ -162,7 +169,8 @@ def _details(terms: Terms, asked: Mapping[str, Any], earlier: Mapping[str, Any] 
     `edition` tells which terms the form showed. Details from the form also record consent, dated `today`.
     """
     has_changed = asked.get("edition", terms.edition) != terms.edition
-    if asked.get("resumes") is not None and "details" not in asked:
+    resumes_without_form = asked.get("resumes") is not None and "details" not in asked
+    if resumes_without_form:
         if earlier and earlier["consent"] == terms.consent and earlier.get("ask") == list(terms.ask):
             return dict(earlier["details"])
         has_changed = True
@@ -170,9 +178,14 @@ def _details(terms: Terms, asked: Mapping[str, Any], earlier: Mapping[str, Any] 
         raise Question("terms", "What is asked of you has changed. Read this page again, and press Start.")
     details = _answers(terms.ask, asked.get("details"))
     age = details.get("age")
-    if age and (not (age.isascii() and age.isdigit()) or doubt_about("age", age)):
+    if age and not _is_likely_age(age):
         raise InputError("The age is a number of years.")
     return details | {"consent": "yes", "consent_date": today}
+
+
+def _is_likely_age(text: str) -> bool:
+    """Whether it is a whole number of years that a person can have."""
+    return text.isascii() and text.isdigit() and not doubt_about("age", text)
 
 
 def _answers(names: tuple[str, ...], form: object) -> dict[str, str]:

@@ -94,6 +94,7 @@ def _write_writer(collection: Collection, number: int, random: np.random.Generat
 
 
 def _write_unipen(folder: Path, writer: str, lines: list[str]) -> None:
+    """Write the writer's file, such as w01.dat: a header, and then the `lines`."""
     header = [".VERSION 1.0", ".DATA_SOURCE inkdb-demo", ".COMMENT Synthetic: no person wrote this."]
     header += [".HIERARCHY CHARACTER", ".COORD X Y", ".POINTS_PER_SECOND 100", f".WRITER_ID {writer}"]
     (folder / f"{writer}.dat").write_text("\n".join(header + lines) + "\n", encoding="utf-8")
@@ -102,7 +103,7 @@ def _write_unipen(folder: Path, writer: str, lines: list[str]) -> None:
 def _segments(hand: Hand, asked: list[str], written: list[str]) -> list[str]:
     """The UNIPEN lines of the `written` digits, under the labels that were `asked`. An empty label is left out."""
     lines = []
-    component = 0
+    component = 0  # UNIPEN numbers the strokes through the whole file
     for label, shape in zip(asked, written, strict=True):
         strokes = hand.write(shape)
         segment = f".SEGMENT CHARACTER {component}-{component + len(strokes) - 1} OK"
@@ -132,7 +133,7 @@ def fill_sheet(pdf: Path, cells: Sequence[SheetCell], scan: Path) -> None:
     """Have a simulated writer fill in the `cells` of the PDF's first page, and save its picture as `scan`."""
     import pypdfium2 as pdfium
 
-    hand = Hand(np.random.default_rng(WRITERS))
+    hand = Hand(np.random.default_rng(seed=WRITERS))
     with closing(pdfium.PdfDocument(str(pdf))) as document:
         page = np.array(document[0].render(scale=SCAN_SCALE, grayscale=True).to_numpy())
     for cell in cells:

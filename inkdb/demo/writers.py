@@ -64,7 +64,9 @@ def _curve(points: Floats) -> Floats:
         return points
     knots = np.arange(len(points))
     wanted = np.linspace(0, knots[-1], POINTS_PER_BEND * knots[-1] + 1)
-    return np.asarray(make_interp_spline(knots, points, k=min(3, len(points) - 1))(wanted))
+    degree = min(3, len(points) - 1)  # cubic, if there are enough points
+    spline = make_interp_spline(knots, points, k=degree)
+    return np.asarray(spline(wanted))
 
 
 def draw_strokes(page: Pixels, strokes: Sequence[Floats], shade: int, width: int) -> None:
@@ -73,5 +75,9 @@ def draw_strokes(page: Pixels, strokes: Sequence[Floats], shade: int, width: int
     A stroke is a (points, 2) array of x and y in pixels. `shade` is the ink's grey level, and `width` is the pen's
     width in pixels.
     """
-    lines = [np.rint(np.vstack([stroke, stroke[-1:]]) * (1 << SUBPIXEL_BITS)).astype(np.int32) for stroke in strokes]
-    cv2.polylines(page, lines, False, shade, width, cv2.LINE_AA, SUBPIXEL_BITS)
+    lines = []
+    for stroke in strokes:
+        points = np.vstack([stroke, stroke[-1:]])
+        in_subpixels = np.rint(points * (1 << SUBPIXEL_BITS))
+        lines.append(in_subpixels.astype(np.int32))
+    cv2.polylines(page, lines, isClosed=False, color=shade, thickness=width, lineType=cv2.LINE_AA, shift=SUBPIXEL_BITS)

@@ -55,11 +55,11 @@ class Listing:
         self._corpus = corpus
         self._description = query.strip() or "everything"  # what the history calls all of the samples
         selection = corpus.select(query)
-        self._filter = selection._today._filter
+        self._filter = selection._today._filter  # reads a release's samples as they are now
         self.warnings = selection.warnings
         self.has_run = selection.has_run
         with corpus._database.read() as connection:
-            self._as_of = labelling.newest_change(connection)  # a change's id
+            self._as_of = labelling.newest_change(connection)  # the id of the last change that the list knows of
             self.ids, self.groups = orders.ordered(connection, self._filter, sort, group)
 
     def __len__(self) -> int:
@@ -151,7 +151,8 @@ class Listing:
         """
         where = among(ids)
         if action == "keep":
-            if len(context.matching(connection, ids, decisions.UNLABELLED)) == len(ids):
+            unlabelled = context.matching(connection, ids, decisions.UNLABELLED)
+            if len(unlabelled) == len(ids):
                 raise NotFoundError("There is no label to keep. Give one, or reject the sample.")
             return decisions.accept(connection, where, description)
         # Among others, a rejected sample is easily overlooked, and so it stays rejected.

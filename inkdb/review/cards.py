@@ -79,7 +79,8 @@ class Cards:
         self._blind = blind
         self._by_votes = by_votes
         self._typical: dict[tuple[str, str], list[tuple[int, Ink | Glyph]]] = {}
-        self.peers = lru_cache(4)(self._find_peers)
+        # `peers(card)` is `_find_peers(card)`, remembered for the last few cards.
+        self.peers = lru_cache(maxsize=4)(self._find_peers)
 
     def load(self, ids: Sequence[int]) -> list[Card]:
         """Read the cards of these samples, in the order asked. Samples that no longer exist are left out."""
@@ -100,6 +101,7 @@ class Cards:
                 if self._blind:
                     cards.append(self._blind_card(sample, data, version, votes))
                     continue
+                # A finding lists the sample itself, and so one more id than the copies that are shown.
                 findings = tuple(stored_findings(connection, among([sample_id]), most_ids=MOST_PEERS + 1))
                 best, judge = self._best_labels(connection, sample, data, votes, findings, run_name)
                 cards.append(Card(sample, data, best, judge, findings, version, votes, sample_id in decided))

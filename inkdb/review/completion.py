@@ -35,7 +35,7 @@ def _named_characters() -> list[tuple[str, str]]:
     """Every letter, mark, digit and sign with its name between spaces. Ideographs have only numbers for names."""
     named = []
     for character in map(chr, range(FIRST_NAMED, LAST_NAMED)):
-        if unicodedata.category(character)[0] in "LMNPS":
+        if unicodedata.category(character)[0] in "LMNPS":  # letter, mark, number, punctuation, symbol
             name = unicodedata.name(character, "").lower()
             if name and "ideograph-" not in name:
                 named.append((character, f" {name} "))
@@ -89,15 +89,16 @@ class Completer:
         return [Choice(character, unicodedata.name(character).lower(), is_new=True) for character in best]
 
     def offer(self, typed: str, *, careful: bool) -> tuple[list[Choice], int | None]:
-        """The choices, and the place of the one that is taken unless the person picks another.
+        """The choices, and the index of the default one, or None if the person must pick.
 
         With `careful`, a name that is not known must be picked on purpose: a slip of the finger makes no class.
         """
         choices = self.complete(typed)
-        if not careful:
+        if not careful:  # the typed text comes first, even if it is new
             choices.sort(key=lambda choice: not choice.is_new)
         if not choices or (careful and choices[0].is_new):
             return choices, None
+        # Blank text has no default, unless it is itself a known label, such as a space.
         is_meant = typed.strip() or typed == choices[0].label
         return choices, 0 if is_meant else None
 

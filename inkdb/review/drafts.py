@@ -1,4 +1,7 @@
-"""Scans that are cut and looked at before anything is stored: new ones, or stored pages that are cut again."""
+"""Scans that are cut and looked at before anything is stored: new ones, or stored pages that are cut again.
+
+`CUTTER` is the name of the importer that cuts any scan. In a layout, `SKIP` stands for a place with no label.
+"""
 
 import hashlib
 import json
@@ -87,7 +90,8 @@ class Draft:
         """Take a new file, with each of its pages. Their writer is the file's name until another is set."""
         if not self.is_new:
             raise UsageError("These pages are in the corpus already. Add new scans on their own.")
-        name = clean(re.split(r"[/\\]", name)[-1], "file's name")
+        without_folders = re.split(r"[/\\]", name)[-1]
+        name = clean(without_folders, "file's name")
         file = ScanFile(name, hashlib.sha256(data).hexdigest(), data)
         files = {page.file for page in self.pages}
         with self._corpus._database.read() as connection:
@@ -99,7 +103,7 @@ class Draft:
             raise InputError(f"{name}: another file here has this name. Rename one, so that they can be told apart.")
         try:
             count = importer_named(CUTTER, {}).count_pages(data)
-            DraftPage(file, 0, None).pixels()  # a file that is cut short only shows that when it is read
+            DraftPage(file, number=0, writer=None).pixels()  # only decoding shows that a file is truncated
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
         total_bytes = len(data) + sum(len(other.data) for other in files)
@@ -119,6 +123,7 @@ class Draft:
         chosen = [page for page in self.pages if page.chosen]
         if not chosen:
             raise UsageError("Choose at least one page.")
+        # Pages with equal settings form a group. The text of the settings is the key, since a dict cannot be one.
         groups: dict[str, list[DraftPage]] = defaultdict(list)
         for page in chosen:
             groups[repr(_page_settings(page))].append(page)
@@ -126,7 +131,7 @@ class Draft:
         blank = {"blank": self.blank} if self.blank else {}
         for group in groups.values():
             self._cut_alike(group, _page_settings(group[0]) | settings | blank, readings)
-        if len(groups) == 1:
+        if len(groups) == 1:  # the pages' own settings are stored only if all have the same
             settings = _page_settings(chosen[0]) | settings
         chosen[0].messages += [f"The layout: {note}" for note in notes]
         self.layout = rows_as_text(rows)
@@ -223,8 +228,10 @@ class Draft:
         files: dict[int, ScanFile] = {}
         self._add_stored_page(first, scan, files, chosen=True)
         for summary in list_pages(self._corpus, "status=held"):
-            is_full = len(self.pages) >= MOST_PAGES or sum(len(file.data) for file in files.values()) > MOST_BYTES
-            if is_full or summary.sample in first.versions:
+            total_bytes = sum(len(file.data) for file in files.values())
+            is_full = len(self.pages) >= MOST_PAGES or total_bytes > MOST_BYTES
+            is_first_page = summary.sample in first.versions
+            if is_full or is_first_page:
                 continue
             other = Page(self._corpus, summary.sample)
             other_scan = self._scan_of(summary.sample)
@@ -240,7 +247,7 @@ class Draft:
                 data = provenance.scan_of(connection, scan.source_id)
             files[scan.source_id] = ScanFile(scan.path, scan.sha256, data, scan)
         file = files[scan.source_id]
-        self._samples[file] = min(page.versions)
+        self._samples[file] = min(page.versions)  # any sample's id will do
         writer = page.samples[0].writer if page.samples else None
         corners = tuple(scan.options.get("corners", ())) or None
         decided = sum(sample.reviewed for sample in page.samples) + page.rejected_in_review
@@ -275,7 +282,7 @@ def _page_settings(page: DraftPage) -> dict[str, Any]:
 
 
 def _is_about(message: str, page: int) -> bool:
-    """True unless the message is about another page. The importer begins it with a number if the file has several."""
+    """True unless the message is about another page. In a file of several pages, one begins as "page 2: "."""
     return message.startswith(f"page {page}: ") or not re.match(r"page \d+: ", message)
 
 
@@ -289,8 +296,9 @@ def _layout_of(page: Page, scan: provenance.StoredScan) -> Rows:
     labelled = [sample for sample in page.samples if sample.imported_label and sample.place]
     remaining = (label for label in chain.from_iterable(given) if label != SKIP)
     accepted = [sample.imported_label for sample in labelled if sample.status == "ok" and not sample.reviewed]
-    # Each `in` uses up the iterator, so this asks whether the accepted labels come in the layout's order.
-    if given and all(label in remaining for label in accepted):
+    # Each `in` uses up the iterator as far as its match, so the labels must come in the layout's order.
+    follows_layout = all(label in remaining for label in accepted)
+    if given and follows_layout:
         return given
     return _rows_of(labelled)
 

@@ -22,7 +22,8 @@ class SampleGrid:
         self.whole_corpus = False
         self.page_size = 1
         self.selected: dict[int, Card] = {}
-        self.regroup("pair" if review.card and review.card.best else "class", review.card)
+        has_predictions = review.card and review.card.best
+        self.regroup("pair" if has_predictions else "class", around=review.card)
 
     def regroup(self, by: Grouping, around: Card | None) -> None:
         """Group the queue anew, and open the group of the card `around`, or else the first."""
@@ -39,7 +40,7 @@ class SampleGrid:
         """Open the next group if `by` is 1, or the one before if it is -1."""
         if self.key is not None:
             place = (self.groups.index(self.key) + by) % len(self.groups)
-            self._open(self.groups[place], None)
+            self._open(self.groups[place], around=None)
 
     def widen(self) -> None:
         """Switch between the samples of the queue, and all that the corpus has of this group."""
@@ -56,6 +57,7 @@ class SampleGrid:
                 self.ids = self._review.queue.group(connection, self.by, key, whole_corpus=self.whole_corpus)
                 catalog = WRITERS if self.by == "writer" else CLASSES
                 names = catalog.names_of(connection, key)
+            # Such as "3", or "3 read as 8" for a pair.
             self.title = " read as ".join(names.get(part or 0, "(none)") for part in key)
         self.cursor = self.ids.index(around.sample.id) if around and around.sample.id in self.ids else 0
         self.selected.clear()
@@ -106,7 +108,7 @@ class SampleGrid:
             self.selected[card.sample.id] = card
 
     def toggle_page(self) -> None:
-        """Select the undecided samples on the page, or none. What has not been shown is never selected."""
+        """Select the page's undecided samples, or all if it has none. If they are selected already, select nothing."""
         undecided = [card for card in self.page if not card.decided] or self.page
         if all(card.sample.id in self.selected for card in undecided):
             self.selected.clear()

@@ -7,7 +7,7 @@ from inkdb.records import Floats, Integers
 CELLS_A_SAMPLE = 2.4  # the empty cells part the groups
 WIDTH_TO_HEIGHT = 1.7
 LEAST_FOR_TSNE = 5  # samples
-MOST_PERPLEXITY = 25
+MOST_PERPLEXITY = 25  # roughly, how many neighbours t-SNE keeps near each sample
 TSNE_STEPS = 500
 
 
@@ -21,7 +21,7 @@ def map_cells(embeddings: Floats) -> Integers:
     from scipy.spatial.distance import cdist
 
     count = len(embeddings)
-    if count < LEAST_FOR_TSNE or not np.ptp(embeddings, axis=0).any():
+    if count < LEAST_FOR_TSNE or _are_all_alike(embeddings):
         width = max(int(np.ceil(np.sqrt(count * WIDTH_TO_HEIGHT))), 1)
         return np.column_stack([np.arange(count) % width, np.arange(count) // width])
     rows = int(np.ceil(np.sqrt(count * CELLS_A_SAMPLE / WIDTH_TO_HEIGHT)))
@@ -36,10 +36,15 @@ def map_cells(embeddings: Floats) -> Integers:
     return chosen
 
 
+def _are_all_alike(embeddings: Floats) -> bool:
+    return not np.ptp(embeddings, axis=0).any()
+
+
 def _places(embeddings: Floats) -> Floats:
     """Each sample's place on a plane by t-SNE, from 0 to 1 across and down."""
     from sklearn.manifold import TSNE
 
+    # t-SNE looks at three times as many neighbours as its perplexity, and only the other samples can be those.
     perplexity = min(MOST_PERPLEXITY, (len(embeddings) - 1) / 3)
     places = TSNE(perplexity=perplexity, max_iter=TSNE_STEPS, random_state=0).fit_transform(embeddings)
     places -= places.min(axis=0)

@@ -37,7 +37,7 @@ def overview(corpus: Corpus) -> Overview:
         coverage = orders.writers_by_class(connection, corpus.select()._filter)
         _, _, _, newest_finding, _ = context.corpus_mark(connection)
     has_findings = newest_finding > 0
-    cell_counts = coverage.cells[2::3]  # each cell is a row, a column and a count
+    cell_counts = coverage.cells[2::3]  # a flat list, with a row, a column and a count for each cell
     counts = {"samples": sum(cell_counts)}
     for noun, names in (("writers", coverage.rows), ("classes", coverage.columns)):
         counts[noun] = sum(name is not None for name in names)
@@ -68,6 +68,6 @@ def news(corpus: Corpus, known: Any) -> News | None:
         return None
     undoable = None
     with suppress(NotFoundError):
-        undoable = corpus.change()
+        undoable = corpus.change()  # with no id, the one that an undo would take back
     newest = next(iter(corpus.log(1)), None)
     return News(mark, newest, undoable)

@@ -19,10 +19,11 @@ from inkdb.imaging.joining import Cutting
 from inkdb.records import Box, Change, Glyph, Pixels, Place, Sample
 from inkdb.text.names import clean, counted
 
-MOSTLY = 0.7  # the share of a box that lies in another, from which it has the same ink
+MOSTLY = 0.7  # a box that has at least this share of its area inside another has the same ink
 LEAST_SHARE_OF_GLYPH = 0.5  # of a glyph's area: a smaller box inside its box is not taken for the same ink
 TURN_WITNESSES = 9  # glyphs that tell which way up the page is
 ROW_WEIGHT = 4  # how much more a step across rows counts than one along them, in finding a new box's neighbour
+NEVER_SHOWN = -1  # a version that no sample has, so that an edit of it is refused as stale
 
 
 def list_pages(corpus: Corpus, query: str = "") -> list[PageSummary]:
@@ -60,7 +61,7 @@ class Page:
         with self._database.read() as connection:
             if not (ids := pages.samples_on_page(connection, self._anchor)):
                 raise NotFoundError(f"There is no sample {self._anchor} that was cut from a page.")
-            blocks = listing.blocks_of_ids(connection, ids, None)
+            blocks = listing.blocks_of_ids(connection, ids, run_id=None)
             self._all = [sample for block in blocks for sample in listing.samples_of(block)]
             self._source_id = context.source_of(connection, self._anchor)
             changed = context.last_changes(connection, ids)
@@ -81,11 +82,12 @@ class Page:
         A sample has the attribute `zoom` if its PDF page was drawn finer for cutting. The page is then drawn so again,
         or the boxes would not fit it.
         """
-        return decoded_page(self._database, self._source_id, self.number, "zoom" in self._all[0].attributes)
+        is_zoomed = "zoom" in self._all[0].attributes
+        return decoded_page(self._database, self._source_id, self.number, is_zoomed)
 
     @cached_property
     def turns(self) -> int:
-        """The quarter turns clockwise that bring the scan upright."""
+        """The quarter turns clockwise that bring the scan upright, found by comparing it with some stored glyphs."""
         step = math.ceil(len(self._all) / TURN_WITNESSES)
         pixels = self.pixels
         witnesses = [(_place(sample).box, self._glyph(sample)) for sample in self._all[::step]]
@@ -98,12 +100,12 @@ class Page:
         showed, and an edit of any sample that it did not show raises `ConflictError`.
         """
         self.samples = [sample for sample in self._all if sample.id in versions or sample.status == "ok"]
-        self.versions = {sample.id: versions.get(sample.id, -1) for sample in self._all}
+        self.versions = {sample.id: versions.get(sample.id, NEVER_SHOWN) for sample in self._all}
 
     def draw(self, box: Box, label: str) -> Change | None:
         """Make a sample of ink that went into none. It gets the writer and the row of the nearest glyph."""
         cutting = self._cut(box)
-        self._refuse_used_ink(cutting.box, None)
+        self._refuse_used_ink(cutting.box, moved=None)
         return self._replace("draw a box on", [], [_NewGlyph(self._nearest(cutting), cutting, label)])
 
     def move(self, sample: int, box: Box, label: str | None = None) -> Change | None:
@@ -115,8 +117,7 @@ class Page:
         cutting = self._cut(box)
         self._refuse_used_ink(cutting.box, original)
         old_box = _place(original).box
-        overlap = max(boxes.share_inside(old_box, cutting.box), boxes.share_inside(cutting.box, old_box))
-        is_same_glyph = overlap >= MOSTLY
+        is_same_glyph = _lies_in(old_box, cutting.box) or _lies_in(cutting.box, old_box)
         if not label:
             label = original.label if original.status == "ok" and is_same_glyph else None
         if label is None:
@@ -164,13 +165,17 @@ class Page:
         return self._settle("accept boxes on", {sample.id: sample.label for sample in chosen})
 
     def _refuse_used_ink(self, box: Box, moved: Sample | None) -> None:
-        """Raise `ConflictError` if the box takes in another glyph, unless the old box of `moved` did so already."""
+        """Raise `ConflictError` if the box has the ink of another glyph: it covers that, or is a large part of it.
+
+        `moved` is the glyph that is to get the box, or None for a new one. What its old box covered is allowed.
+        """
         for other in self.samples:
             taken = _place(other).box
-            if other is moved or (moved and boxes.share_inside(taken, _place(moved).box) >= MOSTLY):
+            was_covered = moved is not None and _lies_in(taken, _place(moved).box)
+            if other is moved or was_covered:
                 continue
-            lies_in_it = boxes.share_inside(box, taken) >= MOSTLY and _area(box) >= LEAST_SHARE_OF_GLYPH * _area(taken)
-            if lies_in_it or boxes.share_inside(taken, box) >= MOSTLY:
+            is_large_part = _lies_in(box, taken) and _area(box) >= LEAST_SHARE_OF_GLYPH * _area(taken)
+            if is_large_part or _lies_in(taken, box):
                 raise ConflictError(f"Not saved: that ink is sample {other.id} already. Join, label or drop that one.")
 
     def _in_use(self, ids: Sequence[int]) -> list[Sample]:
@@ -233,6 +238,7 @@ class Page:
                 cleaned = clean(label, "label")
                 new_id = cuts.add_cut(connection, parent.id, cutting.glyph, cutting.box)
                 settled[new_id] = cleaned
+            # Glyphs that were cut by hand have been looked at singly, however many samples the change has.
             occasion = decisions.Occasion(bulk=False) if new else decisions.USUAL
             change = decisions.settle(connection, settled, f"{verb} {self.source}", occasion)
         self._database.checkpoint()
@@ -243,6 +249,10 @@ class Page:
 def _place(sample: Sample) -> Place:
     assert sample.place
     return sample.place
+
+
+def _lies_in(inner: Box, outer: Box) -> bool:
+    return boxes.share_inside(inner, outer) >= MOSTLY
 
 
 def _area(box: Box) -> int:

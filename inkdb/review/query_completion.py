@@ -18,7 +18,9 @@ from inkdb.review.completion import Completer
 MOST_COMPLETIONS = 12
 # In `writer=a class=b,c`, the start is `writer=a `, the field `class`, the listed `b,` and the value `c`.
 _LAST_TERM = re.compile(
-    r'(?s)(?P<start>(?:.*\s)?)(?P<field>[^\s=!"]*)(?:(?P<sign>!?=)(?P<listed>(?:\S*,)?)(?P<value>\S*))?'
+    r"(?s)(?P<start>(?:.*\s)?)"
+    r'(?P<field>[^\s=!"]*)'
+    r"(?:(?P<sign>!?=)(?P<listed>(?:\S*,)?)(?P<value>\S*))?"  # absent while the field is still being typed
 )
 _FIXED_VALUES = {
     "status": STATUSES,
@@ -50,7 +52,8 @@ def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> lis
     if term is None:
         return []
     field = term["field"].lower()
-    if term["sign"] is None:
+    is_typing_field = term["sign"] is None
+    if is_typing_field:
         names = [name for name in _fields(corpus) if with_writer_details or not name.startswith("writer.")]
         return [(f"{term['start']}{name}=", f"{name}=") for name in _matching(names, field)]
     if field in _CLASS_FIELDS:
@@ -60,7 +63,8 @@ def completions(corpus: Corpus, typed: str, *, with_writer_details: bool) -> lis
         values = []
     else:
         values = _matching(_values(corpus, field), term["value"])
-    return [(f"{typed[: term.start('value')]}{quote(value)} ", value) for value in values]
+    before_value = typed[: term.start("value")]
+    return [(f"{before_value}{quote(value)} ", value) for value in values]
 
 
 def _matching(names: Iterable[str], typed: str) -> list[str]:
@@ -81,7 +85,7 @@ def _fields(corpus: Corpus) -> list[str]:
 
 def _values(corpus: Corpus, field: str) -> Iterable[str]:
     """The values to offer for a field. There are none for one that takes numbers or free text."""
-    noun, _, detail = field.partition(".")
+    noun, _, detail = field.partition(".")  # as in writer.age
     with corpus._database.read() as connection:
         for catalog in CATALOGS:
             if catalog.noun != noun:

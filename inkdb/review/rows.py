@@ -44,7 +44,8 @@ Item = TypeVar("Item", RowPiece, RowLabel)
 class RowFix:
     """A row that is being put right. Edits act on the glyph at `cursor`, and nothing is stored.
 
-    It starts from the importer's best guess, whose drops and skips give way to the reviewer's.
+    `pieces` are its glyphs and `labels` its labels. Those that are not `out` are paired in order. It starts with the
+    drops and skips that the importer guessed, and takes those back where the reviewer's edits make them needless.
     """
 
     def __init__(self, cards: Sequence[Card], asked: Sequence[str], focus: int, former: Mapping[str, str]) -> None:
@@ -185,7 +186,7 @@ class RowFix:
         return max((at + 1 for at in paired[: self.cursor] if at is not None), default=0)
 
     def _balance(self) -> None:
-        """Take back the importer's nearest guesses while that brings the two counts closer."""
+        """Take back the importer's drops or skips, nearest first, to make the counts of glyphs and labels agree."""
         while surplus := self._surplus_glyphs():
             if surplus > 0:
                 took_back = _take_back_guess(self.labels, self._label_place())
@@ -242,7 +243,8 @@ def _as_guessed(
         sample = piece.parent.sample
         if sample.label is None:
             continue
-        slot = sample.imported_label or sample.label  # a label given in review takes the place of the imported one
+        # The glyph's place in the layout goes by its imported label, even if a reviewer has given it another.
+        slot = sample.imported_label or sample.label
         slot = former.get(slot, slot)
         if slot in asked[done:]:
             at = asked.index(slot, done)
@@ -250,7 +252,7 @@ def _as_guessed(
             done = at + 1
         labels.append(RowLabel(sample.label))
     labels += [RowLabel(label, out=True, guessed=True) for label in asked[done:]]
-    if all(label.out for label in labels):  # nothing was guessed, so nothing is taken for a stray
+    if all(label.out for label in labels):  # no glyph has a label
         return list(pieces), [RowLabel(label.label) for label in labels]
     with_drops = [
         replace(piece, out=True, guessed=True) if piece.parent.sample.label is None else piece for piece in pieces

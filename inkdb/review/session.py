@@ -60,20 +60,23 @@ class Review:
         self.corpus = corpus
         self.database = corpus._database
         self.blind = blind
+        # `_today` has a release's samples as they are now, and `_exact` is a filter with the selection's limit in it.
         chosen = query._today if isinstance(query, Selection) else corpus.select(query, run=run, any_status=True)
         values = _values_asked_for(chosen._query)
         settles_disputes = chosen._query.names("disputed")
         names_reviews = chosen._query.names("reviewed", "reviewer")
         asks_for_decided = settles_disputes or names_reviews or bool(DECIDED_TERMS & values)
+        asks_for_unlabelled = ("labelled", "no") in values  # which cannot be a run's mistakes
+        has_terms = any(chosen._query.groups)
         self.again = again or (asks_for_decided and not blind)
         if blind:
             self.queue = queues.blind_queue(chosen._exact, again, corpus.user)
         elif not isinstance(query, str):
             run_id = corpus.select(run=run)._filter.run_id if run else chosen._filter.run_id
             self.queue = queues.listed_queue(chosen.ids().tolist(), run_id, self.again)
-        elif run is not None and ("labelled", "no") not in values:
+        elif run is not None and not asks_for_unlabelled:
             self.queue = queues.mistakes_queue(chosen._filter, self.again)
-        elif any(chosen._query.groups):
+        elif has_terms:
             worst_first = chosen._query.names("flagged", "suggested")
             self.queue = queues.query_queue(chosen._filter, self.again, worst_first)
         else:
@@ -109,7 +112,8 @@ class Review:
                     if sample_id not in seen:
                         seen.add(sample_id)
                         yield sample_id
-                if len(rows) < queues.PAGE:
+                is_last_page = len(rows) < queues.PAGE
+                if is_last_page:
                     break
                 after = rows[-1][1:]  # the sort key, which follows the id
 
@@ -154,6 +158,7 @@ class Review:
         return None
 
     def _is_settled(self, card: Card) -> bool:
+        """Whether this review passes over the card."""
         return card.decided and not self.again
 
     def move_on(self) -> None:
@@ -186,7 +191,8 @@ class Review:
     def keep(self, cards: Sequence[Card] | None = None) -> Change | None:
         """Confirm the label, and make the sample ok. One that has no label stays undecided."""
         chosen = self._chosen(cards)
-        if chosen and all(card.sample.label is None and card.sample.status != "rejected" for card in chosen):
+        all_unlabelled = all(card.sample.label is None and card.sample.status != "rejected" for card in chosen)
+        if chosen and all_unlabelled:
             raise NotFoundError("There is no label to keep. Give one, reject the sample, or skip it.")
         return self._decide(cards, decisions.accept, occasion=_occasion(chosen))
 
@@ -216,7 +222,7 @@ class Review:
             labels[card.sample.id] = label
 
         def settle(connection: Any, where: object, told: str) -> Change | None:
-            """Store `labels`, which make `where` needless. `told` is what the change's summary calls the samples."""
+            """Store `labels`. `where` is unused, since they are by id. `told` names the samples in the summary."""
             for label in set(labels.values()):
                 if CLASSES.row(connection, label) is None and label in CLASSES.former_names(connection):
                     raise ConflictError(f"The class {label} was renamed meanwhile. Nothing was changed: look again.")
@@ -230,10 +236,10 @@ class Review:
         chosen = self._chosen(cards)
         ids = [card.sample.id for card in chosen]
         remove = all(name in card.sample.tags for card in chosen)
-        with self._writing(()) as connection:
+        with self._writing(cards=()) as connection:
             change = decisions.tag(connection, among(ids), name, _describe(ids), remove=remove)
-        self._record_step(change, set())
-        if self._next:
+        self._record_step(change, decided=set())
+        if self._next:  # read it again, since it may have been tagged too
             self._next = self._first_wanted([self._next.sample.id])
         self.refresh()
         return change
@@ -241,7 +247,7 @@ class Review:
     def row(self, card: Card | None = None) -> RowFix:
         """The row of the page that a glyph is in, to be put right and then given to `mend`."""
         if card is None:
-            (card,) = self._chosen(None)
+            (card,) = self._chosen(cards=None)
         sample = card.sample
         with self.database.read() as connection:
             ids, asked = context.row_of(connection, sample.id)
@@ -289,11 +295,11 @@ class Review:
                 "Nothing to undo in this review. For earlier changes, use `inkdb log` and `inkdb undo`."
             )
         change, position, _ = self._steps[-1]
-        with self._writing(()) as connection:
+        with self._writing(cards=()) as connection:
             if changes.change(connection, change.id).undone_by is None:
                 undo.undo(connection, change.id)
         self._steps.pop()
-        # What came up as decided, and was passed over, may be undecided again.
+        # Go through the queue anew, since samples that were passed over as decided may be undecided again.
         known = set(self._ids)
         self._coming = (sample_id for sample_id in self._stream() if sample_id not in known)
         self.position = position

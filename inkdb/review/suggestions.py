@@ -14,12 +14,12 @@ from inkdb.corpus.review import labelling
 from inkdb.records import TOP, Glyph, Ink
 
 MOST_LEARNT = 6000  # samples
-MOST_CENTRES = 1500
+MOST_CENTRES = 1500  # of the kernel classifier
 GAMMA = 0.7  # of the kernel
 DIMS = 80  # that the features are reduced to
 BLOCK = 500  # samples that are read at once
-LEAST_NEWS = 50  # changes, after which it learns again
-SMALL = 500  # samples: so few are learnt again after every change
+CHANGES_BEFORE_RELEARNING = 50
+SMALL = 500  # samples: a model of fewer is learnt again after every change
 
 
 class Suggester:
@@ -33,7 +33,7 @@ class Suggester:
         self._lock = threading.Lock()
         self._model: Any = None
         self._learnt = 0  # samples
-        self._as_of: int | None = None  # the newest change when it last learnt
+        self._as_of: int | None = None  # the id of the newest change when it last learnt
 
     def best(self, data: Ink | Glyph) -> tuple[tuple[str, float], ...]:
         """The likeliest labels with their confidences. There are none while the corpus has under two classes."""
@@ -51,8 +51,8 @@ class Suggester:
         """Return the model, learnt anew if the corpus has changed much. None while there are under two classes."""
         with self._lock, self._database.read() as connection:
             newest = labelling.newest_change(connection)
-            patience = 1 if self._learnt < SMALL else LEAST_NEWS
-            if self._as_of is None or newest - self._as_of >= patience:
+            changes_needed = 1 if self._learnt < SMALL else CHANGES_BEFORE_RELEARNING
+            if self._as_of is None or newest - self._as_of >= changes_needed:
                 self._model = self._learn(connection)
                 self._as_of = newest
             return self._model
@@ -65,7 +65,8 @@ class Suggester:
         from inkdb.recognition.model import Model
         from inkdb.recognition.projections import reduction
 
-        ids = labelling.some_labelled(connection, among([]), MOST_LEARNT, only_ink=False)
+        no_samples = among([])
+        ids = labelling.some_labelled(connection, but=no_samples, most=MOST_LEARNT, only_ink=False)
         labels = sample_columns(connection, among(ids)).labels
         self._learnt = len(ids)
         if (classes := len(np.unique(labels))) < 2:

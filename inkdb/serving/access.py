@@ -90,6 +90,7 @@ class Access:
 
 
 def is_loopback(host: str) -> bool:
+    """Whether `host` is "localhost" or a loopback address. No name is looked up."""
     with suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
     return host == "localhost"
@@ -125,12 +126,12 @@ def own_certificate(host: str) -> Path:
     key = ec.generate_private_key(ec.SECP256R1())
     owner = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "inkdb")])
     builder = x509.CertificateBuilder(
-        owner,
-        owner,
-        key.public_key(),
-        x509.random_serial_number(),
-        now - timedelta(1),
-        now + timedelta(CERTIFICATE_DAYS),
+        issuer_name=owner,
+        subject_name=owner,
+        public_key=key.public_key(),
+        serial_number=x509.random_serial_number(),
+        not_valid_before=now - timedelta(days=1),
+        not_valid_after=now + timedelta(days=CERTIFICATE_DAYS),
     )
     builder = builder.add_extension(x509.SubjectAlternativeName([name]), critical=False)
     builder = builder.add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)

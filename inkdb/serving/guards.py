@@ -16,6 +16,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 MOST_BYTES = 1 << 21  # of a request
 MOST_SECONDS = 60  # for it to arrive
 MOST_FILE_SECONDS = 600
+# A Content-Security-Policy that allows nothing.
 _CLOSED = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 _HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Content-Type-Options": "nosniff"}
 
@@ -30,6 +31,7 @@ class Rate:
     def __init__(self, per_second: float, burst: int) -> None:
         self._per_second = per_second
         self._burst = burst
+        # By sender, the requests left and the time of their last. Whoever was seen longest ago comes first.
         self._buckets: OrderedDict[str, tuple[float, float]] = OrderedDict()
 
     def take(self, sender: str) -> None:
@@ -96,13 +98,16 @@ class Guard(Generic[Holder]):
             raise HTTPException(404, "This link is not in use. Ask for the present one.")
         our_origin = f"{request.url.scheme}://{headers.get('host')}"
         has_other_origin = headers.get("origin", our_origin) != our_origin
-        is_foreign = has_other_origin or (self._hosts and request.url.hostname not in self._hosts)
+        is_foreign = has_other_origin or self._is_for_another_host(request)
         is_caused_elsewhere = headers.get("sec-fetch-site", "none") not in ("same-origin", "none")
         # Following the link from a message is the one thing that another site may cause.
         if is_foreign or (is_caused_elsewhere and not _is_for_a_window(request)):
             raise HTTPException(403, "Requests from other sites are refused.")
         self._by_address.take(sender_of(request))
         return holders[0]
+
+    def _is_for_another_host(self, request: Request) -> bool:
+        return bool(self._hosts) and request.url.hostname not in self._hosts
 
 
 def _is_for_a_window(request: Request) -> bool:

@@ -15,7 +15,7 @@ from inkdb.serving.access import is_loopback, own_certificate, public_name
 
 INTERRUPT_SECONDS = 0.2  # between the chances that Ctrl-C gets, while a thread answers
 
-Pem = str | os.PathLike[str] | None
+Pem = str | os.PathLike[str] | None  # the path of a PEM file, if there is one
 
 
 class Listener:
@@ -130,7 +130,8 @@ def _listening(host: str, port: int) -> socket.socket:
             (host, port),
             family=socket.AF_INET6 if ":" in host else socket.AF_INET,
             backlog=512,
-            dualstack_ipv6=host == "::" and socket.has_dualstack_ipv6(),  # its link has an IPv4 address
+            # On every address, it must take IPv4 too, since the link then has this machine's IPv4 address.
+            dualstack_ipv6=host == "::" and socket.has_dualstack_ipv6(),
         )
     except (OSError, OverflowError, UnicodeError) as error:
         raise InputError(

@@ -20,7 +20,7 @@ from inkdb.terminal.views.pictures import Drawing, PicturePlaceholder
 
 USUAL_CELL = 8, 16  # pixels, where the terminal does not say
 CHUNK = 4096  # characters that kitty takes at once
-KITTY_CLEAR = "\x1b_Ga=d,d=A,q=2\x1b\\"
+KITTY_CLEAR = "\x1b_Ga=d,d=A,q=2\x1b\\"  # deletes every picture on the screen
 NO_COLOUR = (0, 0, 0)  # it is never drawn
 # Four shades each, from paper to ink: greys for a sample, and pale reds for one that is set apart.
 GREYS = ((255, 255, 255), (175, 175, 175), (90, 90, 90), (0, 0, 0))
@@ -35,7 +35,8 @@ SAVE_CURSOR = "\x1b7"
 RESTORE_CURSOR = "\x1b8"
 CURSOR_HOME = "\x1b[H"
 VTE_WITH_SEXTANTS = 6200  # the first version of GNOME's terminal library that is taken to draw them
-_LONG_RUN = re.compile(rb"(.)\1{7,}")  # of one sixel, which is sent as a count
+_LONG_RUN = re.compile(rb"(.)\1{7,}")  # 8 or more of one sixel, which are sent with a count: ~~~~~~~~ as !8~
+# Terminals that draw sextants, the block characters of 2 by 3 squares, as TERM or TERM_PROGRAM names them.
 _HAS_SEXTANTS = re.compile("kitty|foot|ghostty|wezterm|alacritty|contour", re.IGNORECASE)
 
 
@@ -61,7 +62,8 @@ def drawing_for(asked: str) -> tuple[Drawing, str | None]:
         or (vte.isdigit() and int(vte) >= VTE_WITH_SEXTANTS)
     )
     usual: Drawing = "sextants" if has_sextants else "braille"
-    if asked in ("kitty", "sixel") and ("TMUX" in os.environ or "STY" in os.environ):
+    in_tmux_or_screen = "TMUX" in os.environ or "STY" in os.environ
+    if asked in ("kitty", "sixel") and in_tmux_or_screen:
         return usual, f"Pictures do not last inside tmux or screen, so these are {usual}."
     known: tuple[Drawing, ...] = ("braille", "sextants", "kitty", "sixel")
     return next((drawing for drawing in known if drawing == asked), usual), None
@@ -101,7 +103,7 @@ def frame_of(lines: Sequence[Line], cell: tuple[int, int]) -> Pixels | None:
         column = 0
         for text, style in spans:
             if isinstance(text, PicturePlaceholder):
-                is_apart = "red" in style or "blue" in style
+                is_apart = "red" in style or "blue" in style  # an excluded or a selected sample
                 strips.append(_PictureStrip(row * cell_height, column * cell_width, text, is_apart))
             column += cell_len(text)
     if not strips:
@@ -143,6 +145,7 @@ def as_kitty(frame: Pixels, cell: tuple[int, int]) -> str:
 def as_sixel(frame: Pixels) -> str:
     """The escape codes that show an image from `frame_of` as sixel. What has no colour leaves the text as it is."""
     height, width = frame.shape
+    # Begin an image of this size with square pixels and a clear background, and then define its colours.
     parts = [f'\x1bP0;1q"1;1;{width};{height}']
     percentages = (PALETTE.astype(int) * 100 // 255).tolist()
     for number, (red, green, blue) in enumerate(percentages[FIRST_GREY:], FIRST_GREY):
@@ -152,13 +155,15 @@ def as_sixel(frame: Pixels) -> str:
     bands = np.pad(frame, ((0, -height % BAND), (0, 0))).reshape(-1, BAND, width)
     bits = (1 << np.arange(BAND, dtype=np.uint8))[:, None]
     for band in bands:
-        for colour in np.flatnonzero(np.bincount(band.ravel())[FIRST_GREY:]) + FIRST_GREY:
+        pixels_by_colour = np.bincount(band.ravel())
+        used_colours = np.flatnonzero(pixels_by_colour[FIRST_GREY:]) + FIRST_GREY
+        for colour in used_colours:
             codes = ((band == colour) * bits).sum(axis=0, dtype=np.uint8) + np.uint8(EMPTY_SIXEL)
-            sixels = codes.tobytes().rstrip(b"?")
+            sixels = codes.tobytes().rstrip(b"?")  # empty sixels at the end need not be sent
             shortened = _LONG_RUN.sub(lambda run: b"!%d%b" % (len(run[0]), run[1]), sixels)
             parts.append(f"#{colour}{shortened.decode()}$")  # $ returns to the start of the band
         parts.append("-")  # on to the next band
-    return "".join(parts[:-1]) + "\x1b\\"
+    return "".join(parts[:-1]) + "\x1b\\"  # the end of the image takes the place of the last "-"
 
 
 def escapes(lines: Sequence[Line], drawing: Drawing) -> str:

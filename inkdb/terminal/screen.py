@@ -59,6 +59,7 @@ class ViewWidget(Widget):
         self.redraw()
 
     def render_line(self, y: int) -> Strip:
+        """Give Textual the line `y` of what was last drawn, at the full width."""
         spans = self.lines[y] if y < len(self.lines) else []
         strip = Strip(Segment(text, Style.parse(style)) for text, style in spans)
         return strip.adjust_cell_length(self.size.width, Style())
@@ -94,6 +95,7 @@ class ReviewApp(App[None], inherit_bindings=False):
         yield self.canvas
 
     def on_mount(self) -> None:
+        """Once the screen is up, watch for Ctrl-C and start to count the samples."""
         self._watch_for_quitting()
         self.counting = Thread(target=self._count, daemon=True)
         self.counting.start()
@@ -127,6 +129,7 @@ class ReviewApp(App[None], inherit_bindings=False):
             "Your keys are kept, and saved then. Ctrl-C quits without them.",
         )
         for row, text in enumerate(notice, height - 1):
+            # Go to the start of the row, which counts from 1, and write in reverse video.
             self._driver.write(f"\x1b[{row};1H\x1b[0;7m{set_cell_size(text, width - 1)}\x1b[0m")
 
     def _count(self) -> None:
@@ -161,13 +164,15 @@ def run_review(review: Review, *, pictures: str = "auto") -> None:
 
 def run_labelling(work: "Labelling", *, pictures: str = "auto") -> None:
     """Show a labelling full-screen in the terminal, until the user quits. `pictures` is as for `--pictures`."""
-    with threadpool_limits(max((os.cpu_count() or 1) - 1, 1)):  # learning leaves a core to the keys
+    cores = os.cpu_count() or 1
+    with threadpool_limits(max(cores - 1, 1)):  # learning leaves a core to the keys
         _run(ReviewApp(work, pictures), mouse=True)
 
 
 def _run(app: ReviewApp, *, mouse: bool) -> None:
     """Run the program to its end. Raises `InkdbError` if it failed, or left keys unsaved."""
-    # One large collection would stall a key for a tenth of a second, so they are frequent, and pass over the libraries.
+    # One large garbage collection would stall a key for a tenth of a second. So collections are kept frequent, and
+    # `freeze` leaves out of them every object that exists by now, such as the libraries'.
     thresholds = gc.get_threshold()
     gc.set_threshold(GC_THRESHOLD)
     gc.freeze()

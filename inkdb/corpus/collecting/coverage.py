@@ -53,11 +53,11 @@ class Coverage:
 def names_matching(connection: Connection, catalog: CatalogTable, query: Query) -> list[str]:
     """The names of the writers or classes in `catalog` that the query allows, oldest first.
 
-    Only the query's terms about that catalog count, so a name needs no samples to match.
+    Only the query's terms about that catalog count, so a name that was declared needs no samples to match.
     """
 
     def is_about_catalog(term: Term) -> bool:
-        noun = term.field.split(".")[0]
+        noun = term.field.split(".")[0]  # the "writer" of writer.age
         return catalog.noun == ("class" if noun == "script" else noun)
 
     def condition(term: Term) -> Where:
@@ -66,7 +66,11 @@ def names_matching(connection: Connection, catalog: CatalogTable, query: Query) 
         matches = func.coalesce(field.match(field.value, term), false())
         return ~matches if term.negated else matches
 
-    groups = [and_(true(), *map(condition, filter(is_about_catalog, group))) for group in query.groups or [()]]
+    # A name must meet all such terms of any one group. A group with none, like an empty query, allows every name.
+    groups = []
+    for group in query.groups or [()]:
+        conditions = [condition(term) for term in group if is_about_catalog(term)]
+        groups.append(and_(true(), *conditions))
     names = select(catalog.table.c.name).where(catalog.listed, or_(*groups)).order_by(catalog.table.c.id)
     return list(connection.scalars(names))
 

@@ -1,4 +1,8 @@
-"""Remembers the pages that were printed, and knows which have come back."""
+"""Remembers the pages that were printed, and knows which have come back.
+
+Each printed page has a code. A sample that was cut from one has that code as its attribute `SHEET`, and its file has a
+header of the same name.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -30,7 +34,7 @@ def known_as(connection: Connection, typed: str) -> str | None:
 
 
 def new_writer_warnings(connection: Connection, names: Iterable[str]) -> list[str]:
-    """Warnings about the names that the corpus lacks: one may be an erased writer's, or another spelling of one."""
+    """Warnings about new names that are an erased writer's, or differ from another only in letter case or spaces."""
     known = WRITERS.names(connection)
     new = set(names).difference(known)
     return [sentence(warning) for warning in (*writer_warnings(new, known), *Erased.read(connection).namesakes(new))]
@@ -94,7 +98,10 @@ def missing_pages(connection: Connection, arriving: Iterable[str] = ()) -> list[
 
 
 class PrintedPages:
-    """The corpus as the sheet importer's `StoredSheets`. Names are today's, whatever was renamed or merged since."""
+    """What the sheet importer asks about the printed pages: its `StoredSheets`.
+
+    Names are today's, whatever was renamed or merged since.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database

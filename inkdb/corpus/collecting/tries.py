@@ -103,33 +103,36 @@ class Tries:
         columns = samples.c["id", "attributes", "status", "reviews", "imported_writer"]
         of_sitting = select(*columns).join_from(samples, sources).where(sources.c.sha256 == sha256)
         earlier = connection.execute(of_sitting.where(samples.c.position == found.position)).all()
-        if any((row.attributes or {}).get(TRY) == found.attributes[TRY] for row in earlier):
+        is_stored_already = any((row.attributes or {}).get(TRY) == found.attributes[TRY] for row in earlier)
+        if is_stored_already:
             return None
         if len(earlier) >= MOST_TRIES:
             return f"This prompt has been written {MOST_TRIES} times already."
         assert found.writer
+        # The writer's name in the sitting's stored samples. It is empty if the sitting has none.
         stored_as = {row.imported_writer for row in connection.execute(of_sitting.limit(1))}
         names = {found.writer.name, *stored_as}
-        if not stored_as and erased.times(found.writer.name) > attempt.erasures:
+        if not stored_as and erased.times(found.writer.name) > attempt.erasures:  # erased since the sitting began
             return WITHDRAWN
         _follow_renames(connection, found)
         writer = WRITERS.resolve(connection, found.writer.name)
-        if writer and refuses_consent(writer.details):  # since the sitting began, which asked for it
+        if writer and refuses_consent(writer.details):  # they agreed at the start, and have refused since
             return WITHDRAWN
+        # Packing replaces a sample's data, so it gets a copy of `found`.
         reading = Reading(f"collect/{attempt.sitting}", sha256, [replace(found)], headers={"consent": attempt.consent})
-        file = pack_file(reading, {})
+        file = pack_file(reading, copies={})
         (pending,) = file.samples
         if any(erased.has(pending.packed.digest, name, sha256) for name in names):
             return WITHDRAWN
         pending.key = _free_key(connection, pending)
         self._store.add(connection, [file])
-        WriterDetails(()).absorb(connection, [file], self._store)
+        WriterDetails(known=()).absorb(connection, [file], self._store)
         _take_back(connection, earlier, "wrote again")
         return None
 
 
 def _free_key(connection: Connection, pending: PendingSample) -> bytes:
-    """The sample's key with the lowest copy number that no stored sample has."""
+    """A key that no stored sample has. Identical samples' keys differ by a copy number, and this takes the lowest."""
     keys = (key_of(*pending.identity, copy) for copy in count())
     return next(key for key in keys if not connection.scalar(select(samples.c.id).where(samples.c.key == key)))
 
@@ -165,6 +168,7 @@ def _follow_renames(connection: Connection, found: Found) -> None:
 
 
 def _name_today(connection: Connection, catalog: CatalogTable, name: str) -> str:
+    """The name itself if the catalog has it or never had it, and else what it was renamed to."""
     if catalog.row(connection, name) is not None:
         return name
     return catalog.former_names(connection).get(name, name)

@@ -11,8 +11,9 @@ from inkdb.corpus.history.changes import SAW, TAG, VOTE
 from inkdb.corpus.query.values import Where, among
 
 PROBES = 24  # places in a class at which an example is looked for
-_BESIDE = edits.c.field.startswith(TAG) | edits.c.field.startswith(VOTE) | (edits.c.field == SAW)
-CHANGES_THE_SAMPLE = (edits.c.subject == "samples") & ~_BESIDE
+# Edits that leave the sample itself as it is: its tags, its votes, and notes of what a voter or reviewer had seen.
+_IS_ANNOTATION = edits.c.field.startswith(TAG) | edits.c.field.startswith(VOTE) | (edits.c.field == SAW)
+CHANGES_THE_SAMPLE = (edits.c.subject == "samples") & ~_IS_ANNOTATION
 _IN_USE = (samples.c.status == "ok", samples.c.kind == bindparam("kind"))
 
 
@@ -66,7 +67,8 @@ def spread_of_class(connection: Connection, label: str, kind: str) -> list[int]:
     if low is None:
         return []
     starts = {f"from_{i}": low + (high - low) * i // (PROBES - 1) for i in range(PROBES)}
-    return sorted(set(connection.execute(probes, {"label": label, "kind": kind, **starts}).one()) - {None})
+    found = connection.execute(probes, {"label": label, "kind": kind, **starts}).one()
+    return sorted(set(found) - {None})  # a probe gives None if no sample in use comes after its start
 
 
 def same_writer_and_class(connection: Connection, sample_id: int, most: int) -> list[int]:
@@ -96,7 +98,7 @@ def source_of(connection: Connection, sample_id: int) -> int:
 
 
 def corpus_mark(connection: Connection) -> list[int]:
-    """The newest change, sample, run and finding, and how many runs there are. It differs when there is news."""
+    """The ids of the newest change, sample, run and finding, or 0, and the number of runs. Any news alters it."""
     newest = (select(func.max(table.c.id)).scalar_subquery() for table in (changes, samples, runs, findings))
     row = connection.execute(select(*newest, select(func.count()).select_from(runs).scalar_subquery())).one()
     return [value or 0 for value in row]

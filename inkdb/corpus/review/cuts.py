@@ -31,8 +31,9 @@ def add_cut(connection: Connection, parent_id: int, glyph: Glyph, box: Box) -> i
     """
     parent = connection.execute(select(samples).where(samples.c.id == parent_id)).one()
     digest = digest_of(glyph)
-    # The parent's key sets this cut apart from every imported sample, and is the same in any corpus.
-    key = key_of(digest, parent.key.hex(), f"cut {box}", 0)
+    # A key is made of the content, a writer and a label. Here the parent's key is the writer and the box the label,
+    # so that this key differs from every imported sample's, and is the same in any corpus.
+    key = key_of(digest, parent.key.hex(), f"cut {box}", copy=0)
     if known := connection.scalar(select(samples.c.id).where(samples.c.key == key)):
         return int(known)
     sample_id = insert_row(

@@ -3,6 +3,9 @@
 Throughout, `where` is a condition that selects the samples. `told` describes them, as the text of their query does, and
 ends the change's summary in the history. `summary` is such a summary in full. `occasion` says how the decision came
 about: see `Occasion`.
+
+An `Edit` is a table, a row's id, a field, the old value and the new one. A tag is a field too, `TAG + name`, which is
+true while the sample has it. A sample is `checked` if a person decided on it alone, rather than in bulk.
 """
 
 from collections import defaultdict
@@ -127,10 +130,10 @@ def adopt(connection: Connection, where: Where, run: str, told: str) -> Change |
     )
     new_edits = []
     for sample_id, before, checked, class_id in connection.execute(query.order_by(samples.c.id)):
-        new_edits.append(Edit("samples", sample_id, "class_id", None, class_id))
-        new_edits.append(Edit("samples", sample_id, "labelled_by", before, "model"))
+        new_edits.append(Edit("samples", sample_id, "class_id", old=None, new=class_id))
+        new_edits.append(Edit("samples", sample_id, "labelled_by", old=before, new="model"))
         if checked:
-            new_edits.append(Edit("samples", sample_id, "checked", True, False))
+            new_edits.append(Edit("samples", sample_id, "checked", old=True, new=False))
     if not new_edits:
         return None
     return changes.record(connection, f"adopt the predictions of {stored.name}: {told}", new_edits)
@@ -152,9 +155,9 @@ def accept(connection: Connection, where: Where, told: str, occasion: Occasion =
 
 
 def reject(connection: Connection, where: Where, told: str, occasion: Occasion = USUAL) -> Change | None:
-    return _decide(
-        connection, _rows(connection, where), lambda row: {"status": "rejected"}, f"reject: {told}", occasion
-    )
+    """Take the samples out of use. They keep their labels."""
+    rows = _rows(connection, where)
+    return _decide(connection, rows, lambda row: {"status": "rejected"}, f"reject: {told}", occasion)
 
 
 def tag(connection: Connection, where: Where, name: str, told: str, *, remove: bool = False) -> Change | None:
@@ -162,7 +165,7 @@ def tag(connection: Connection, where: Where, name: str, told: str, *, remove: b
     name = clean(name, "tag")
     has = samples.c.id.in_(select(tags.c.sample_id).where(tags.c.tag == name))
     ids = connection.scalars(select(samples.c.id).where(where, has if remove else ~has))
-    tag_edits = [Edit("samples", sample_id, TAG + name, remove, not remove) for sample_id in ids]
+    tag_edits = [Edit("samples", sample_id, TAG + name, old=remove, new=not remove) for sample_id in ids]
     verb = "untag" if remove else "tag"
     return changes.record(connection, f"{verb} {name}: {told}", tag_edits) if tag_edits else None
 
@@ -199,10 +202,11 @@ def _decide(
     with_past = []  # the samples whose history may add to their edits, or make them needless
     for row in rows:
         sample_edits = _setting(row, wanted(row), conflicts.get(row.id, ()))
-        if row.id in voted or row.checked or (row.reviews and _changes_nothing(sample_edits)):
+        may_repeat = row.reviews > 0 and _changes_nothing(sample_edits)
+        if row.id in voted or row.checked or may_repeat:
             with_past.append(row.id)
         if not (bulk or row.checked):
-            sample_edits.append(Edit("samples", row.id, "checked", False, True))
+            sample_edits.append(Edit("samples", row.id, "checked", old=False, new=True))
         edits_by_sample[row.id] = sample_edits
     _adjust_to_history(connection, edits_by_sample, with_past, occasion, bulk=bulk)
     edits = []
@@ -216,12 +220,13 @@ def _decide(
 def _setting(row: Row[Any], values: dict[str, Any], conflict_tags: Sequence[str]) -> list[Edit]:
     """The edits that set `values`, by column, in the sample `row`, and remove the `conflict_tags` that a merge left.
 
-    Any decision settles what a merge left in dispute, and so it then speaks of both the label and the status.
+    Any decision settles what a merge left in dispute. So with such tags, both the label and the status get an edit,
+    even if they stay the same.
     """
     if conflict_tags:
         values = {"class_id": row.class_id, "status": row.status} | values
     edits = [Edit("samples", row.id, name, getattr(row, name), value) for name, value in values.items()]
-    edits += [Edit("samples", row.id, TAG + name, True, False) for name in conflict_tags]
+    edits += [Edit("samples", row.id, TAG + name, old=True, new=False) for name in conflict_tags]
     return edits
 
 
@@ -233,6 +238,7 @@ def _adjust_to_history(
     A sample is dropped if the person only repeats their own decision. The others get the edits that close their
     votes and, in a `bulk` decision, end their single check.
     """
+    # Where a review asked, or the audit has an open doubt, even a repeated answer counts.
     flagged_ids = connection.scalars(select(samples.c.id).where(among(ids), flagged(IS_OPEN)))
     in_doubt = {*occasion.asked, *flagged_ids}
     for history in histories(connection, ids):
@@ -273,7 +279,8 @@ def _said_already(history: History, edits: Sequence[Edit], person: str) -> bool:
             continue
         if event.is_review and event.author == person and decided_field in event.new:
             return True
-        if any(event.old.get(name) != event.new.get(name) for name in ("class_id", "status")):
+        changed_the_sample = any(event.old.get(name) != event.new.get(name) for name in ("class_id", "status"))
+        if changed_the_sample:  # so anything that `person` said earlier has been overtaken
             break
     return False
 
@@ -283,15 +290,17 @@ def _closing_votes(history: History, occasion: Occasion) -> list[Edit]:
     seen = [event for event in history.in_force if event.voter is not None]
     if occasion.newest_seen is not None:
         newest = occasion.newest_seen.get(history.sample_id, 0)
-        seen = [event for event in seen if event.steps[0].change <= newest]
+        seen = [event for event in seen if event.steps[0].change <= newest]  # the first step cast the vote
     return [changes.note(history.sample_id, SAW, [event.uid for event in seen])] if seen else []
 
 
 def _ending_the_check(history: History, edits: Sequence[Edit]) -> list[Edit]:
     """The edit that takes a sample's single check away, if these edits of a bulk decision give it another label."""
     # Replay the history with this decision added, to see whether the check outlasts it.
-    coming = Event("decision", "", [Step(0, "", 0)], new={edit.field: edit.new for edit in edits}, bulk=True)
+    not_undone = [Step(change=0, uid="", depth=0)]
+    new_values = {edit.field: edit.new for edit in edits}
+    coming = Event("decision", author="", steps=not_undone, new=new_values, bulk=True)
     after = replace(history, events=[*history.events, coming])
     if history.present["checked"] and not after.checked:
-        return [Edit("samples", history.sample_id, "checked", True, False)]
+        return [Edit("samples", history.sample_id, "checked", old=True, new=False)]
     return []

@@ -14,7 +14,7 @@ CLAIM_LASTS = timedelta(minutes=15)
 # A sample waits for a person if it is not rejected, and has no label or one that nobody has reviewed.
 WAITING = (samples.c.status != "rejected") & (samples.c.class_id.is_(None) | (samples.c.reviews == 0))
 SHUFFLED: ColumnElement[Any] = cast(samples.c.id, BigInteger) * 2654435761 % 4294967291
-"""An order that says nothing of the labels, and is the same each time."""
+"""An order that says nothing of the labels, and is the same each time: a multiplicative hash of the id."""
 
 
 def some_waiting(connection: Connection, where: Where, most: int) -> list[int]:
@@ -25,7 +25,8 @@ def some_waiting(connection: Connection, where: Where, most: int) -> list[int]:
 def some_labelled(connection: Connection, but: Where, most: int, *, only_ink: bool) -> list[int]:
     """The ids of up to `most` labelled samples to learn from. Those that meet `but` and still wait are left out."""
     query = select(samples.c.id).where(samples.c.status == "ok", samples.c.class_id.is_not(None))
-    query = query.where(~func.coalesce(but & WAITING, False))
+    is_left_out = func.coalesce(but & WAITING, False)  # a condition that is NULL leaves the sample in
+    query = query.where(~is_left_out)
     if only_ink:
         query = query.where(samples.c.kind == "ink")
     return sorted(connection.scalars(query.order_by(SHUFFLED).limit(most)))

@@ -1,6 +1,9 @@
 """The order in which samples come up for review. A queue is read a page at a time, so its length costs nothing.
 
 A queue normally has only the samples that still wait for a decision. With `again`, it has the decided ones too.
+
+Of the audit's findings, `MEMBERS` joins each to its samples. One `IS_OPEN` until the sample is decided or changed, and
+`APPLIES` while it is open, or for good if it is about copies.
 """
 
 from collections.abc import Sequence
@@ -18,8 +21,8 @@ from inkdb.corpus.query.values import Where, among
 from inkdb.corpus.query.votes import has_vote_of
 from inkdb.corpus.review.labelling import SHUFFLED
 
-PAGE = 200
-REVIEWED_CHECKS = ("label", "outlier", "duplicate", "writer")
+PAGE = 200  # samples that are read at once
+REVIEWED_CHECKS = ("label", "outlier", "duplicate", "writer")  # the audit's checks whose findings come up
 _IN_USE = samples.c.status != "rejected"
 # Nobody has decided on it, or the audit doubts what was decided.
 UNDECIDED = and_(_IN_USE, or_(samples.c.reviews == 0, flagged(findings.c.check.in_(REVIEWED_CHECKS), IS_OPEN)))
@@ -78,9 +81,8 @@ class Queue:
 
     def count(self, connection: Connection) -> int:
         """How many samples the queue has now. One that is in several stretches counts once."""
-        ids = union(
-            *(stretch.query.with_only_columns(samples.c.id, maintain_column_froms=True) for stretch in self.stretches)
-        )
+        queries = [stretch.query for stretch in self.stretches]
+        ids = union(*(query.with_only_columns(samples.c.id, maintain_column_froms=True) for query in queries))
         return connection.execute(select(func.count(ids.subquery().c.id.distinct()))).scalar_one()
 
     def members(self, connection: Connection, ids: Sequence[int]) -> set[int]:
@@ -131,7 +133,8 @@ def mistakes_queue(chosen: Filter, again: bool) -> Queue:
     wanted = and_(chosen.matches, true() if again else undecided)
     query = select(samples.c.id, predictions.c.confidence_1, predictions.c.sample_id).join_from(predictions, samples)
     stretch = Stretch(query.where(predictions.c.run_id == chosen.run_id, mistaken(), wanted), falling=True)
-    return Queue((stretch,), and_(wanted, predicted(chosen.run_id, mistaken())), chosen.run_id, undecided)
+    subject = and_(wanted, predicted(chosen.run_id, mistaken()))
+    return Queue((stretch,), subject, chosen.run_id, undecided)
 
 
 def _labelled_in_bulk_before(run_id: int | None) -> Where:
@@ -139,7 +142,7 @@ def _labelled_in_bulk_before(run_id: int | None) -> Where:
     before_run = select(runs.c.last_change).where(runs.c.id == run_id).scalar_subquery()
     since = select(edits.c.step).join_from(edits, changes).where(IN_FORCE, edits.c.change_id > before_run)
     since = since.where(edits.c.subject == "samples", edits.c.subject_id == samples.c.id)
-    since = since.where(edits.c.field == "reviews", edits.c.old != edits.c.new)
+    since = since.where(edits.c.field == "reviews", edits.c.old != edits.c.new)  # a decision adds a review
     return and_(_IN_USE, ~samples.c.checked, ~since.correlate(samples).exists())
 
 
@@ -164,7 +167,8 @@ def blind_queue(chosen: Filter, again: bool, voter: str) -> Queue:
     It is shuffled, since the order of writing gives the labels away.
     """
     subject = and_(chosen.matches, samples.c.status != "rejected", true() if again else ~has_vote_of(voter))
-    return Queue((Stretch(select(samples.c.id, SHUFFLED.label("key")).where(subject)),), subject, None, UNDECIDED)
+    shuffled = Stretch(select(samples.c.id, SHUFFLED.label("key")).where(subject))
+    return Queue((shuffled,), subject, run_id=None, undecided=UNDECIDED)
 
 
 def doubts_queue(again: bool) -> Queue:
@@ -172,7 +176,7 @@ def doubts_queue(again: bool) -> Queue:
     wanted = true() if again else UNDECIDED
     held = Stretch(select(samples.c.id, samples.c.id.label("key")).where(HELD, wanted))
     subject = and_(wanted, or_(HELD, flagged(findings.c.check.in_(REVIEWED_CHECKS))))
-    return Queue((held, *_flagged(wanted)), subject, None, UNDECIDED)
+    return Queue((held, *_flagged(wanted)), subject, run_id=None, undecided=UNDECIDED)
 
 
 def _flagged(wanted: Where) -> list[Stretch]:

@@ -1,4 +1,4 @@
-"""Moves labels along, for a page or a sitting whose labels slipped."""
+"""Moves labels along, for a page or a sitting whose labels slipped. In an array, `NONE` marks a missing value."""
 
 from typing import Literal, TypeAlias
 
@@ -30,7 +30,8 @@ class Sequences:
 
     def __init__(self, facts: SampleColumns, along: Along) -> None:
         on_page = facts.pages != NONE
-        keys = [facts.writers, facts.sessions, np.where(on_page, facts.sources, NONE), facts.pages]
+        page_files = np.where(on_page, facts.sources, NONE)  # a sitting may go on over several files
+        keys = [facts.writers, facts.sessions, page_files, facts.pages]
         keys += {"order": [], "row": [facts.rows], "column": [facts.columns]}[along]
         # Indices into `facts`, with each sequence in one run. A new one begins wherever any of the keys changes.
         self._order = np.lexsort((facts.ids, facts.positions, facts.sources, *keys))
@@ -66,7 +67,8 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
     """
     if not 0 < abs(by) < TOO_FAR or along not in ("order", "row", "column"):
         raise UsageError("--by is a number of places, such as 1 or -1, and --along is order, row or column.")
-    where = where & (samples.c.imported_status != "rejected")  # cuts that the importer does not make have no slot
+    # A sample that was added as rejected, such as a cut made by hand, has no place in the importer's sequence.
+    where = where & (samples.c.imported_status != "rejected")
     facts = sample_columns(connection, where)
     if along != "order" and (facts.pages == NONE).any():
         raise UsageError(f"--along {along} is for characters cut from a page. Leave it out, or add 'page=*'.")
@@ -81,7 +83,7 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
         if row.reviews:
             continue
         giver = None if donor == NONE else rows[donor]
-        class_id = giver and giver.class_id
+        class_id = giver.class_id if giver else None
         if giver and giver.reviews and giver.imported_label:
             class_id = CLASSES.ensure(connection, former.get(giver.imported_label, giver.imported_label))
         if class_id:

@@ -31,7 +31,8 @@ def refuse_stale(connection: Connection, versions: Mapping[int, int], *, blind: 
         last_change = present.get(sample_id, 0)
         if last_change != version:
             stale[sample_id] = last_change
-    if stale and (blind or not max(stale.values())):
+    has_change_to_name = any(stale.values())
+    if stale and (blind or not has_change_to_name):
         raise ConflictError("Not saved: the sample changed meanwhile. Decide again.")
     _refuse(connection, stale)
 
@@ -39,7 +40,7 @@ def refuse_stale(connection: Connection, versions: Mapping[int, int], *, blind: 
 def refuse_changed_since(connection: Connection, ids: Collection[int], change_id: int) -> None:
     """Raise a ConflictError if someone else has changed one of the samples after `change_id`.
 
-    This is for samples that were chosen without being shown.
+    This is for samples that were chosen without being shown. Tags and votes do not count as changes.
     """
     edits = schema.edits.c
     later = select(edits.subject_id, edits.change_id).join_from(schema.edits, schema.changes)

@@ -12,6 +12,7 @@ from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.query.values import among
 
 COLUMN = "as_exported"
+# A stamp as text, such as ok/2/6b86b2/9f03c1: the status, the reviews, and the hashes of the label and the content.
 _SPELT = re.compile(r"(ok|held|rejected)/([0-9]{1,9})/([0-9a-f]{6})/([0-9a-f]{6})")
 
 

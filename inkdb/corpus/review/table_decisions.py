@@ -28,7 +28,7 @@ from inkdb.tables.spreadsheet_damage import looks_damaged, may_become
 from inkdb.text.lookalikes import lookalike_warnings
 from inkdb.text.names import clean, counted, sentence, some, storable
 
-# Relabelled rows, below which labels that only change places may be meant. There is one for each kind of accident.
+# A spreadsheet can make labels change places by accident. Each kind is suspected only from so many relabelled rows.
 LEAST_PUSHED = 3  # an edit was sorted into a table that was in order, and pushed other labels along
 LEAST_SORTED = 8  # the label column was sorted alone
 LEAST_SHUFFLED = 20  # the same labels are in another order
@@ -60,7 +60,7 @@ class TableDecisions:
     change: Change | None = None
 
 
-class _Left(Exception):
+class _RowLeftOut(Exception):
     """A row that is left out, and why."""
 
 
@@ -99,7 +99,7 @@ def decide_by_table(
             continue
         try:
             verdict = reader.verdict(row, sample)
-        except _Left as why:
+        except _RowLeftOut as why:
             problems.append(Problem(path, row.line, f"id={row.id}: {why}"))
             continue
         if verdict != _NO_VERDICT:
@@ -134,7 +134,9 @@ def _is_as_exported(row: DecisionRow) -> bool:
     stamp = Stamp.read(row.stamp)
     if stamp is None:
         return False
-    return row.status in (None, stamp.status) and (not row.label or label_hash(row.label) == stamp.label)
+    has_same_status = row.status in (None, stamp.status)
+    has_same_label = not row.label or label_hash(row.label) == stamp.label
+    return has_same_status and has_same_label
 
 
 def _labels_only_change_places(table_edits: Sequence[TableEdit], rows: Sequence[DecisionRow]) -> bool:
@@ -148,15 +150,19 @@ def _labels_only_change_places(table_edits: Sequence[TableEdit], rows: Sequence[
     before = Counter(edit.old_label for edit in moved)
     after = Counter(edit.label for edit in moved)
     passed_on = (before & after).total()  # labels that one row lost and another gained
+    # The labels of all rows from the first that was relabelled to the last.
     span = [row.label for row in rows if moved[0].line <= row.line <= moved[-1].line]
     breaks = len(list(groupby(span))) - len(set(span))  # how often a label comes back after others
     # In a table that was in order already, sorting one edit in pushes a row of each class into the next.
-    if not breaks and passed_on >= len(moved) - 1 and len(moved) <= len(span) / 2:
+    all_but_one_passed_on = passed_on >= len(moved) - 1
+    at_most_half_moved = len(moved) <= len(span) / 2
+    if not breaks and all_but_one_passed_on and at_most_half_moved:
         return True
     whole_classes_moved = len({(edit.old_label, edit.label) for edit in moved}) == len(before)
     if len(moved) < LEAST_SORTED or whole_classes_moved:
         return False
-    if before == after and len(moved) >= LEAST_SHUFFLED:
+    has_same_labels = before == after
+    if has_same_labels and len(moved) >= LEAST_SHUFFLED:
         return True
     is_sorted = breaks <= (1 - MOSTLY) * len(span)
     a_third_moved = len(moved) >= len(span) / 3
@@ -181,6 +187,13 @@ def _refuse_other_samples(rows: Sequence[DecisionRow], present: dict[int, _Sampl
             )
 
 
+def _is_spreadsheets_work(label: str, cell: str) -> bool:
+    """Whether a spreadsheet could have turned the label into `cell`, where an empty cell stands for an error."""
+    if cell:
+        return may_become(label, cell)
+    return guarded(label) != label  # `guarded` changes only text that would be run as a formula
+
+
 class _Reader:
     """Works out what each of a table's `rows` decides, and gathers warnings on the way.
 
@@ -193,79 +206,88 @@ class _Reader:
         self._classes = set(CLASSES.names(connection))
         self._former = CLASSES.former_names(connection)
         self._names = CLASSES.names_by_id(connection)
+        # A stamp has only a hash of the label. The empty name is for a sample that had none.
         self._by_hash = {label_hash(name): name for name in ("", *self._former, *self._classes)}
         self._cells = {row.label for row in rows}
         self._damaged: list[str] = []  # the labels that a spreadsheet rewrote, in words
         self._outdated: list[int] = []  # the ids of unedited rows whose sample has changed since
-        self._lost_twins = cache(self._find_lost_twins)
+        self._find_originals = cache(self._search_originals)
 
     def verdict(self, row: DecisionRow, sample: _Sample) -> Verdict:
-        """The label and the status that the row gives anew. It raises `_Left` if they cannot be trusted."""
+        """The label and the status that the row gives anew. It raises `_RowLeftOut` if they cannot be trusted."""
         stamp = Stamp.read(row.stamp)
+        # The label at the export: "" if the sample had none, and None if the table does not tell.
         exported = self._by_hash.get(stamp.label, row.exported_label) if stamp else row.exported_label
         label = self._edited_label(row, sample.label if exported is None else exported)
-        status = None if row.status in (sample.status, stamp and stamp.status) else row.status
+        exported_status = stamp.status if stamp else None
+        status = None if row.status in (sample.status, exported_status) else row.status
         verdict = Verdict(None if label == sample.label else label, status)
         if verdict == _NO_VERDICT:
-            has_other_label = row.label == exported and sample.label not in (exported, self._former.get(exported or ""))
-            if (row.label and has_other_label) or row.status not in (None, sample.status):
+            has_exported_label = bool(row.label) and row.label == exported
+            was_relabelled = sample.label not in (exported, self._former.get(exported or ""))
+            has_other_status = row.status not in (None, sample.status)
+            if (has_exported_label and was_relabelled) or has_other_status:
                 self._outdated.append(row.id)
             return verdict
         if not self._overrule and self._has_changed(row, sample, verdict, stamp, exported):
-            raise _Left(
+            raise _RowLeftOut(
                 f"has been decided or changed since the table was made, and is now {sample.label or 'unlabelled'}, "
                 f"{sample.status}. --overrule applies the row all the same."
             )
         if status == "held":
-            raise _Left("only an import holds a sample. Write ok or rejected.")
+            raise _RowLeftOut("only an import holds a sample. Write ok or rejected.")
         if status == "ok" and not (label or sample.label):
-            raise _Left("has no label to confirm. Give it one.")
+            raise _RowLeftOut("has no label to confirm. Give it one.")
         return verdict
 
     def _edited_label(self, row: DecisionRow, exported: str | None) -> str | None:
         """The label that a person typed in place of the `exported` one, or None if the cell decides nothing.
 
-        A class's former name gives its present one. It raises `_Left` if the cell may be a spreadsheet's work, or is no
-        valid label.
+        A class's former name gives its present one. It raises `_RowLeftOut` if the cell may be a spreadsheet's work,
+        or is no valid label.
         """
         cell = row.label
         if cell is None or cell == (exported or ""):
             return None
+        # A cell with a spreadsheet's error, such as #NAME?, is read as empty, and its row has `failed`.
         if not cell and not row.failed:
             return None
-        if exported and (may_become(exported, cell) if cell else guarded(exported) != exported):
+        if exported and _is_spreadsheets_work(exported, cell):
             self._damaged.append(f"{exported} to {cell or 'an error'} (id={row.id})")
             return None
         if not cell:
-            raise _Left("the cell has a spreadsheet's error in place of a label.")
-        if twins := self._lost_twins(cell):
-            raise _Left(f"a spreadsheet may have made {cell} out of the class {twins[0]}. Format the column as text.")
+            raise _RowLeftOut("the cell has a spreadsheet's error in place of a label.")
+        if originals := self._find_originals(cell):
+            raise _RowLeftOut(
+                f"a spreadsheet may have made {cell} out of the class {originals[0]}. Format the column as text."
+            )
         if cell not in self._classes and looks_damaged(cell):
             start = cell[:LONGEST_QUOTED]
-            raise _Left(f"'{start}' is no class, and looks like a spreadsheet's work. Format the column as text.")
+            raise _RowLeftOut(f"'{start}' is no class, and looks like a spreadsheet's work. Format the column as text.")
         if cell in self._classes:
             return cell
         try:
             return self._former.get(cell) or clean(cell, "label")
         except InputError as error:
-            raise _Left(str(error)) from error
+            raise _RowLeftOut(str(error)) from error
 
-    def _find_lost_twins(self, cell: str) -> list[str]:
+    def _search_originals(self, cell: str) -> list[str]:
         """The classes whose name a spreadsheet could have rewritten into the text `cell`.
 
-        If `cell` is itself a class, a name that appears intact elsewhere in the table is not suspected.
+        If `cell` is itself a class, a name that appears intact elsewhere in the table is not suspected. Nor is any name
+        if that class is "?", though an old encoding turns every letter outside ASCII into that.
         """
-        twins = sorted(name for name in self._classes if may_become(name, cell))
+        originals = sorted(name for name in self._classes if may_become(name, cell))
         if cell in self._classes:
-            return [name for name in twins if name not in self._cells and cell != "?"]
-        return twins
+            return [name for name in originals if name not in self._cells and cell != "?"]
+        return originals
 
     def _has_changed(
         self, row: DecisionRow, sample: _Sample, verdict: Verdict, stamp: Stamp | None, exported: str | None
     ) -> bool:
         """True if the sample was decided or changed after the table was exported.
 
-        Without a stamp, a row that would take a decision back is taken for an old one.
+        Without a stamp, it is also true if the row would give the sample a label or a status that it had before.
 
         `verdict` is what the row would decide. `stamp` and `exported` are the row's stamp and its label at the export,
         each None if the table does not tell.

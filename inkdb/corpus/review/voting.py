@@ -24,13 +24,14 @@ def vote(connection: Connection, where: Where, label: str | None, told: str) -> 
     changed.
     """
     voter = author(connection)
+    vote_field = VOTE + voter  # the history has a field for each voter, such as vote:asha
     wanted = _class_of(connection, label)
     new_edits = []
     for history in histories(connection, connection.scalars(select(samples.c.id).where(where)).all()):
-        earlier = history.present.get(VOTE + voter)
+        earlier = history.present.get(vote_field)
         if earlier == wanted:
             continue
-        new_edits.append(Edit("samples", history.sample_id, VOTE + voter, earlier, wanted))
+        new_edits.append(Edit("samples", history.sample_id, vote_field, earlier, wanted))
         # Noting which votes and decisions the voter knew of lets a merge tell a later vote from one cast in parallel.
         seen = [event.uid for event in history.events if _is_seen_by(event, voter)]
         if seen:
@@ -60,6 +61,7 @@ def adopt_unanimous(connection: Connection, where: Where, told: str) -> Change |
     """
     cast_votes = votes_of(connection, where & (samples.c.status != "rejected"))
     labels = unanimous(connection, cast_votes)
+    # The ids of the changes in which the agreeing votes were cast.
     cast_in = {vote.change for sample_id in labels for vote in cast_votes[sample_id]}
     in_bulk = select(schema.changes.c.id).where(among(cast_in, schema.changes.c.id), schema.changes.c.samples > 1)
     occasion = Occasion(bulk=connection.scalar(in_bulk.limit(1)) is not None)

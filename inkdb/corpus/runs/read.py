@@ -1,4 +1,8 @@
-"""Reads stored runs and their predictions."""
+"""Reads stored runs and their predictions.
+
+A prediction's part is "test", "val", or "new" if it is not scored. `run_labels` has the label that a run saw for each
+sample. A run on a release's split is read through that release's view, which shows the samples as they were frozen.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -139,7 +143,8 @@ def _outcomes(connection: Connection, name: str) -> list[Outcome]:
 def unseen(chosen: Filter) -> Filter:
     """Those of the samples that the filter's run neither trained nor was tested on."""
     seen_by_run = and_(run_labels.c.run_id == chosen.run_id, run_labels.c.sample_id == samples.c.id)
-    return chosen.narrowed(~select(run_labels.c.sample_id).where(seen_by_run).correlate(samples).exists())
+    was_seen = select(run_labels.c.sample_id).where(seen_by_run).correlate(samples).exists()
+    return chosen.narrowed(~was_seen)
 
 
 def scored_samples(connection: Connection, run_id: int) -> list[int]:
@@ -156,6 +161,11 @@ def trusted_labels(connection: Connection, ids: Sequence[int]) -> dict[int, str]
     return {row.id: names[row.class_id] for row in connection.execute(query) if row.class_id}
 
 
+def _trains_in(fold: int) -> Where:
+    """The condition that a split's member is in the training part of this fold."""
+    return in_part("train", fold, folds=2)  # the number of folds is ignored when a fold is given
+
+
 def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | None]:
     """Map the id of each sample that the run's model for `fold` learnt from to its writer's id, or to None."""
     stored = run_row(connection, run)
@@ -165,8 +175,7 @@ def trained_on(connection: Connection, run: str, fold: int) -> dict[int, int | N
     seen = and_(run_labels.c.run_id == stored.id, run_labels.c.sample_id == members.sample_id)
     query = select(members.sample_id).join(run_labels, seen)
     with viewing(connection, run_view(connection, run)):
-        # Given a fold, `in_part` ignores the number of folds, so the 2 only fills its place.
-        ids = connection.scalars(query.where(members.split_id == stored.split_id, in_part("train", fold, 2))).all()
+        ids = connection.scalars(query.where(members.split_id == stored.split_id, _trains_in(fold))).all()
     rows = connection.execute(select(samples.c.id, samples.c.writer_id).where(among(ids)))
     return dict.fromkeys(ids) | {row.id: row.writer_id for row in rows}
 
@@ -179,7 +188,7 @@ def models_trained_on(connection: Connection, sample_ids: Sequence[int]) -> dict
     for model in connection.execute(stored.order_by(models.c.id)).all():
         seen = and_(run_labels.c.sample_id == members.sample_id, run_labels.c.run_id == model.run_id)
         trained = select(members.sample_id).join(run_labels, seen).where(members.split_id == model.split_id)
-        trained = trained.where(among(sample_ids, members.sample_id), in_part("train", model.fold, 2))
+        trained = trained.where(among(sample_ids, members.sample_id), _trains_in(model.fold))
         with viewing(connection, split_view(connection, model.split_id)):
             if connection.execute(trained.limit(1)).first():
                 run_names[model.id] = model.name
@@ -204,7 +213,7 @@ class Tally(NamedTuple):
 
 
 def tally(connection: Connection, name: str) -> Tally:
-    """Count a run's test predictions against the present labels, or its release's."""
+    """Count a run's test predictions against the present labels, or its release's. Only ok, labelled samples count."""
     guess = CLASSES.today(predictions.c.class_1).label("guess")
     tested = select(samples.c.writer_id, samples.c.class_id, guess).join_from(predictions, samples)
     tested = tested.where(predictions.c.run_id == run_row(connection, name).id, predictions.c.part == "test")
@@ -214,8 +223,8 @@ def tally(connection: Connection, name: str) -> Tally:
         writers = connection.execute(select(rows.writer_id, right, func.count()).group_by(rows.writer_id)).all()
         pairs = connection.execute(select(rows.class_id, rows.guess, func.count()).group_by(rows.class_id, rows.guess))
         return Tally(
-            {writer: (hits, count) for writer, hits, count in writers},
-            {(label, read_as): count for label, read_as, count in pairs},
+            by_writer={writer: (hits, count) for writer, hits, count in writers},
+            by_label_and_prediction={(label, read_as): count for label, read_as, count in pairs},
         )
 
 

@@ -29,10 +29,10 @@ from inkdb.errors import CorpusError, NotFoundError
 from inkdb.records import Floats, Integers, Mask
 
 MAX_DIMENSIONS = 6
-LONGEST_EMPTY_SIDE = 1 << 16  # an array with no values has no bytes to limit its other sides
+LONGEST_EMPTY_SIDE = 1 << 16  # of an empty array, such as one of shape (0, n), whose bytes set no limit to n
 ROWS_AT_ONCE = 20_000
 NO_CLASS = 0  # fills the row of a sample that has fewer guesses than others
-_NUMBER_TYPES = {"<f4", "<f8", "<i4", "<i8", "|u1", "|b1"}
+_NUMBER_TYPES = {"<f4", "<f8", "<i4", "<i8", "|u1", "|b1"}  # in numpy's notation: floats, integers, bytes and booleans
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ def load_model(connection: Connection, run: str, fold: int = 0) -> tuple[StoredM
     """Load the model of one fold of the run named `run`. Returns it, and the present label of each of its outputs."""
     stored = run_row(connection, run)
     model = connection.execute(select(models).where(models.c.run_id == stored.id, models.c.fold == fold)).first()
-    if model is None and stored.recipe == LOADED:
+    if model is None and stored.recipe == LOADED:  # another program's predictions
         raise NotFoundError(f"The run {run} has no model, since its predictions were loaded. Load more as a new run.")
     if model is None:
         raise NotFoundError(

@@ -11,6 +11,7 @@ from inkdb.corpus.db.schema import samples, split_members
 from inkdb.records import Integers
 
 PARTS = ("new", "train", "val", "test")
+_NEW = PARTS.index("new")
 
 
 class Truth(NamedTuple):
@@ -35,10 +36,10 @@ def truth_of(connection: Connection, split_id: int | None) -> Truth:
     fold: ColumnElement[Any] = literal(0)
     if split_id is not None:
         query = query.outerjoin(split_members, (member.sample_id == samples.c.id) & (member.split_id == split_id))
-        part = case({name: number for number, name in enumerate(PARTS)}, value=member.part, else_=0)
+        part = case({name: number for number, name in enumerate(PARTS)}, value=member.part, else_=_NEW)
         fold = func.coalesce(member.fold, 0)
     usable = (samples.c.status == "ok") & samples.c.class_id.is_not(None)
-    query = query.add_columns(case((usable, part), else_=0), fold).order_by(samples.c.id)
+    query = query.add_columns(case((usable, part), else_=_NEW), fold).order_by(samples.c.id)
     blocks = connection.execute(query.execution_options(yield_per=CHUNK)).partitions()
     # The rows are flattened into one array, and then cut into an array for each column.
     values = np.fromiter(chain.from_iterable(chain.from_iterable(blocks)), np.int64)

@@ -30,7 +30,7 @@ from inkdb.records import Integers, Mask
 from inkdb.text.names import counted
 
 DEFAULT_TEST = 0.2
-FAR_FROM_SHARE = 0.26  # of the share that was asked for
+FAR_FROM_SHARE = 0.26  # of the share that was asked for: a part that is further off gets a warning
 MAX_SEED = 2**31 - 1
 UNKNOWN = 0  # in place of a writer's or a class's id
 
@@ -104,17 +104,19 @@ def create_split(
     """
     name = unused_name(connection, splits, name)
     check_seed(seed)
-    by_writer = options.by == "writer" and (tested is None or bool(options.val))
+    draws_a_part = tested is None or bool(options.val)  # else queries alone decide the parts
+    by_writer = options.by == "writer" and draws_a_part
     members, warnings = _usable(_candidates(connection, chosen, query), by_writer=by_writer)
-    ids, writers, labels = members.T
+    ids, writers, labels = members.T  # views, so assigning to `writers[:]` changes `members` too
     copies = copies_among(connection, chosen.where, ids) if options.keep_copies_together else []
     if options.by == "page":  # pages are then dealt as writers would be
         writers[:] = page_numbers(connection, chosen.where, ids)
     else:
         copies += augmented_among(connection, chosen.where, ids)
     if options.by != "sample" and not options.leave_one_writer_out:
+        # Writers who share copies count as one, as long as one is left for each fold, or for train, test and val.
         sides = options.folds or (3 if options.val else 2)
-        writers[:] = linked_writers(writers, copies, sides)
+        writers[:] = linked_writers(writers, copies, least=sides)
 
     random = np.random.default_rng(seed)
     folds: list[int | None] = [None] * len(ids)
@@ -142,7 +144,7 @@ def create_split(
     split_id = insert_row(
         connection, splits, name=name, at=now(), query=query, protocol=protocol, seed=seed, folds=fold_count
     )
-    if chosen.view:
+    if chosen.view:  # the samples are a release's, though this is not the split that it was made with
         connection.execute(
             release_splits.insert().values(split_id=split_id, release_id=chosen.view.release_id, own=False)
         )
@@ -205,7 +207,8 @@ def _held_out(
     ids, writers, labels = members.T
     parts = np.full(len(ids), "train")
     if test_ids is None:
-        parts[_hold_out(writers, labels, (options.test or DEFAULT_TEST) * len(ids), options, random)] = "test"
+        test_size = (options.test or DEFAULT_TEST) * len(ids)
+        parts[_hold_out(writers, labels, test_size, options, random)] = "test"
     else:
         parts[np.isin(ids, test_ids)] = "test"
         if len(set(parts)) == 1:
@@ -260,7 +263,8 @@ def _dealt(
             "Ask for fewer folds, or import more."
         )
     if options.folds is None:
-        return np.unique([names[writer] for writer in writers.tolist()], return_inverse=True)[1]
+        _, places_by_name = np.unique([names[writer] for writer in writers.tolist()], return_inverse=True)
+        return places_by_name
     if options.by != "sample":
         return deal_writers(writers, labels, options.folds, random)
     return deal_samples(labels, options.folds, random)
@@ -278,7 +282,7 @@ def _per_class(
     wanted = options.train_per_class or 1
     order = random.random(len(labels))
     if options.by != "sample":
-        numbers = np.unique(writers, return_inverse=True)[1]
+        _, numbers = np.unique(writers, return_inverse=True)  # the writers, numbered from 0
         # A random whole number for each writer outweighs the fractions, so one writer is used up before the next.
         order += random.permutation(numbers.max() + 1)[numbers]
     trains = rank_in_class(labels, order) < wanted

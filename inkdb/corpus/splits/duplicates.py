@@ -26,7 +26,10 @@ def copies_among(connection: Connection, where: Where, ids: Integers) -> list[In
 
 
 def augmented_among(connection: Connection, where: Where | None, ids: Integers) -> list[Integers]:
-    """The samples of each picture and its augmented copies, as indices into the sorted `ids`."""
+    """The samples of each picture and its augmented copies, as indices into the sorted `ids`.
+
+    They are those whose attribute `COPY_OF` names the same picture.
+    """
     if connection.scalar(select(attribute_names.c.name).where(attribute_names.c.name == COPY_OF)) is None:
         return []
     original = samples.c.attributes[COPY_OF].as_string()
@@ -53,7 +56,10 @@ def page_numbers(connection: Connection, where: Where, ids: Integers) -> Integer
     """
     numbers: dict[tuple[int, int | None], int] = {}
     rows = connection.execute(select(*samples.c["id", "source_id", "page"]).where(where).order_by(samples.c.id))
-    by_id = {row.id: numbers.setdefault((row.source_id, row.page), len(numbers) + 1) for row in rows}
+    by_id = {}
+    for row in rows:
+        next_number = len(numbers) + 1
+        by_id[row.id] = numbers.setdefault((row.source_id, row.page), next_number)
     pages = np.array([by_id[sample_id] for sample_id in ids.tolist()])
     for group in augmented_among(connection, where, ids):
         pages[group] = pages[group[0]]
@@ -69,12 +75,13 @@ def linked_writers(writers: Integers, copies: Sequence[Integers], least: int) ->
     writer_ids, numbers, sizes = np.unique(writers, return_inverse=True, return_counts=True)
     # `numbers` has each sample's index into `writer_ids`, and `joined_to` the index that each writer now goes by.
     joined_to = np.arange(len(writer_ids))
-    left = len(writer_ids)
+    left = len(writer_ids)  # how many writers there are after the joins so far
     for group in copies:
         linked = np.unique(joined_to[numbers[group]])
         size = sizes[linked].sum()
         left_after = left - len(linked) + 1
-        if len(linked) > 1 and left_after >= least and size <= MOST_LINKED * len(writers):
+        is_allowed = left_after >= least and size <= MOST_LINKED * len(writers)
+        if len(linked) > 1 and is_allowed:
             joined_to[np.isin(joined_to, linked)] = linked[0]
             sizes[linked[0]] = size
             left = left_after
@@ -87,10 +94,11 @@ def bring_together(
 ) -> int:
     """Put each group of copies on one side, by changing `parts` and `folds`. Returns how many samples were left out.
 
-    With `move`, the copies go to the side of the first. Otherwise one side stays, in the part `keep` if the group is in
-    that, and the copies on other sides get the part "".
+    `parts` and `folds` have an entry for each sample. A side is a part and a fold, and the part "" leaves a sample out.
 
-    `parts` and `folds` have an entry for each sample. The part "" means that the sample is left out of the split.
+    With `move`, the copies go to the side of the group's first. Without it, those on other sides are left out, and the
+    side that stays is that of the first copy in the part `keep`, or else of the first of all. So with `keep="test"`, a
+    group that is in both train and test loses its training copies.
     """
     dropped = 0
     for group in copies:

@@ -1,4 +1,7 @@
-"""What is known to be on both sides of a split. Whatever uses a split warns of that."""
+"""What is known to be on both sides of a split. Whatever uses a split warns of that.
+
+A side is a part and a fold. A connection that has a release in view reads the tables as that release froze them.
+"""
 
 from collections.abc import Iterable
 
@@ -10,14 +13,16 @@ from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.query.releases import members_of, split_view
 from inkdb.text.names import counted, some
 
+NO_FOLD = -1  # in place of NULL, which SQL cannot compare
+
 
 def shared_writers(connection: Connection, split_id: int) -> list[str]:
     """The writers who are on more than one side, as far as is known today, also for a release's split."""
     members = members_of(connection, split_id)
-    fold = func.coalesce(members.c.fold, -1)
+    fold = func.coalesce(members.c.fold, NO_FOLD)
     query = select(samples.c.writer_id).join_from(members, samples, samples.c.id == members.c.sample_id)
     across = or_(func.min(members.c.part) != func.max(members.c.part), func.min(fold) != func.max(fold))
-    with viewing(connection, None):
+    with viewing(connection, view=None):  # the corpus as it is today
         ids = connection.scalars(query.group_by(samples.c.writer_id).having(across))
         return sorted(WRITERS.names_of(connection, ids).values())
 
@@ -25,7 +30,7 @@ def shared_writers(connection: Connection, split_id: int) -> list[str]:
 def shared_copies(connection: Connection, split_id: int) -> int:
     """How many groups of identical samples are on more than one side."""
     member = split_members.c
-    fold = func.coalesce(member.fold, -1)
+    fold = func.coalesce(member.fold, NO_FOLD)
     digests = select(samples.c.digest).join_from(split_members, samples).where(member.split_id == split_id)
     across = or_(func.min(member.part) != func.max(member.part), func.min(fold) != func.max(fold))
     groups = digests.group_by(samples.c.digest).having(across).subquery()
@@ -70,8 +75,9 @@ def same_people(connection: Connection) -> dict[int, int]:
     if (view := view_of(connection)) is None:
         return {}
     names = release_names.c
+    # `number` is the id that the writer had when the release was made.
     frozen = select(names.number, WRITERS.today(names.writer_id)).where(names.release_id == view.release_id)
-    with viewing(connection, None):
+    with viewing(connection, view=None):  # the corpus as it is today
         rows = connection.execute(frozen.where(names.subject == "writers").order_by(names.number)).all()
     first: dict[int, int] = {}
     return {number: first.setdefault(today, number) for number, today in rows}

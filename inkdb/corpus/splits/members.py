@@ -42,6 +42,7 @@ def members_of(connection: Connection, split_id: int) -> SplitMembers:
         func.coalesce(samples.c.class_id, NONE),
         func.coalesce(samples.c.writer_id, NONE),
         func.coalesce(split_members.c.fold, NONE),
+        # The part is read as its index in `PARTS`, so that every column is a whole number.
         case({part: number for number, part in enumerate(PARTS)}, value=split_members.c.part),
         samples.c.kind == "ink",
         samples.c.status == "ok",

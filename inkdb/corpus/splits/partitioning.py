@@ -31,7 +31,7 @@ def hold_out_writers(writers: Integers, labels: Integers, size: float, random: n
     sizes = np.bincount(writers)
     held = np.zeros(len(order), bool)  # by writer
     nearest_count = int(np.abs(np.cumsum(sizes) - size).argmin()) + 1
-    held[: min(nearest_count, len(order) - 1)] = True
+    held[: min(nearest_count, len(order) - 1)] = True  # at least one writer is left to train on
     for _ in range(SWAP_ROUNDS + len(order)):
         step = _better_step(wrote, sizes, held, size)
         if not step:
@@ -70,9 +70,13 @@ def _better_step(wrote: Integers, sizes: Integers, held: Mask, size: float) -> l
         miss = np.maximum(np.abs(total - size) - SIZE_TOLERANCE * size, 0)
         far_miss = np.maximum(np.abs(total - size) - leeway, 0)
         rare_untrained = ((covering == everyone) & ~shared).sum(axis=-1)
-        coverage = (untrained * (len(everyone) + 1) + untested) * weight + np.ceil(far_miss)
-        value = (coverage * ((~shared).sum() + 1) + rare_untrained) * weight + miss
-        return np.where((total == 0) | (total == sizes.sum()), np.inf, value)
+        # The faults are joined like the digits of a number: each factor is more than the fault added next can be.
+        value = untrained * (len(everyone) + 1) + untested
+        value = value * weight + np.ceil(far_miss)
+        value = value * ((~shared).sum() + 1) + rare_untrained
+        value = value * weight + miss
+        has_empty_side = (total == 0) | (total == sizes.sum())
+        return np.where(has_empty_side, np.inf, value)
 
     covering = wrote[held].sum(axis=0)
     total = sizes[held].sum()
@@ -106,8 +110,9 @@ def hold_out_samples(labels: Integers, size: float, random: np.random.Generator)
     exact = counts * size / len(labels)
     quota = np.floor(exact).astype(int)
     by_remainder = np.lexsort((random.random(len(counts)), quota - exact))
-    quota[by_remainder[: round(size) - quota.sum()]] += 1
-    quota = np.minimum(np.maximum(quota, 1), counts - 1)
+    places_left = round(size) - quota.sum()
+    quota[by_remainder[:places_left]] += 1
+    quota = np.minimum(np.maximum(quota, 1), counts - 1)  # at least one of a class, but never all
     held: Mask = rank_in_class(labels, random.random(len(labels))) < quota[labels]
     return held
 
@@ -125,11 +130,13 @@ def deal_writers(writers: Integers, labels: Integers, folds: int, random: np.ran
     shares = wrote / wrote.sum(axis=0)  # each writer's share of each class
     filled = np.zeros((folds, wrote.shape[1]))  # and each fold's, so far
     dealt = np.zeros(len(wrote), int)
-    largest_first = np.argsort(-wrote.sum(axis=1) * random.uniform(LEAST_SIZE_FACTOR, 1, len(wrote)))
+    size_factors = random.uniform(LEAST_SIZE_FACTOR, 1, len(wrote))
+    largest_first = np.argsort(-wrote.sum(axis=1) * size_factors)
     for turn, writer in enumerate(largest_first.tolist()):
         if turn < folds:
             dealt[writer] = turn
         else:
+            # For each fold, how much it has of the classes that this writer wrote.
             crowding = filled @ (shares[writer] + TIE_WEIGHT * shares[writer].mean())
             dealt[writer] = crowding.argmin()
         filled[dealt[writer]] += shares[writer]

@@ -87,13 +87,16 @@ def _described(connection: Connection, split: Row[Any]) -> SplitSummary:
         if class_id:
             labels[side].add(class_names[class_id])
     sides = PARTS if split.folds == 1 else [f"{fold}/test" for fold in range(split.folds)]
-    shared = sorted(name for name, count in Counter(chain(*writers.values())).items() if count > 1)
+    sides_by_writer = Counter(chain(*writers.values()))
+    shared = sorted(name for name, count in sides_by_writer.items() if count > 1)
     untrained, untested = _missing_classes(labels, split.folds)
     parts = {side: Part(sizes[side], len(writers[side]), len(labels[side])) for side in sides if sizes[side]}
     copies = shared_copies(connection, split.id)
     # A release's writers are as it froze them, but two of those may be known to be one person by now.
-    warnings = leak_warnings(shared_writers(connection, split.id) if view_of(connection) else shared, copies)
-    warnings += map(sentence, writer_warnings(_names_today(connection, chain(*writers.values()))))
+    shared_today = shared_writers(connection, split.id) if view_of(connection) else shared
+    warnings = leak_warnings(shared_today, copies)
+    lookalike_names = writer_warnings(_names_today(connection, chain(*writers.values())))
+    warnings += map(sentence, lookalike_names)
     warnings += _warnings(untrained, untested, anonymous) + _model_labels(connection, split.id)
     return SplitSummary(
         split.name,
@@ -160,7 +163,9 @@ def _warnings(untrained: list[str], untested: list[str], anonymous: int) -> list
 def delete_split(connection: Connection, name: str) -> None:
     """Delete a split, unless it is part of a release or runs were made on it."""
     split = split_row(connection, name)
-    if (view := split_view(connection, split.id)) and view.split_id == split.id:
+    view = split_view(connection, split.id)
+    is_releases_own = view is not None and view.split_id == split.id  # rather than made from it later
+    if is_releases_own:
         raise ConflictError(f"The split {split.name} is kept, because it is part of a release, which never changes.")
     if users := list(connection.scalars(select(runs.c.name).where(runs.c.split_id == split.id))):
         raise ConflictError(f"The split {split.name} is kept, because runs were made on it: {some(users)}.")

@@ -42,7 +42,7 @@ class GridView(Deciding):
             ),
             Key(("e",), "e", "Show every sample of the group, or only those in the queue", lambda _: grid.widen()),
             Key(("+", "=", "-"), "+, -", "Larger or smaller pictures", self._tiles.resize),
-            Key(("r",), "r", "Put this one's row right", self._row),
+            Key(("r",), "r", "Put this one's row right", self._open_row),
             Key(("escape", "g", "q"), "Esc, g, q", "Back to one sample", self._leave, "back"),
             help_key(stack),
         ]
@@ -62,6 +62,7 @@ class GridView(Deciding):
         return f"{group} · {first:,}-{last:,} of {count:,}{scope}{selected} · {spelt(grid.title)}"
 
     def chosen(self) -> Sequence[Card]:
+        """The selected cards, or else the one under the cursor. Raises `NotFoundError` if the group is empty."""
         if not self._grid.chosen:
             raise NotFoundError("This group has no sample left. Press Tab for the next.")
         return self._grid.chosen
@@ -81,8 +82,9 @@ class GridView(Deciding):
     def _move(self, key: str) -> None:
         self._grid.move(self._tiles.step(key))
 
-    def _row(self, _: str) -> None:
-        self.stack.open(RowView(self.stack, self._grid.current or self.chosen()[0], self._grid.reload))
+    def _open_row(self, _: str) -> None:
+        card = self._grid.current or self.chosen()[0]
+        self.stack.open(RowView(self.stack, card, done=self._grid.reload))
 
     def _leave(self, _: str) -> None:
         self.stack.close()

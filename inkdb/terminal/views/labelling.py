@@ -30,7 +30,7 @@ class LabellingView(TerminalView):
         self._screen: Screen | None = None
         self._excluded: set[int] = set()
         self._cursor = 0
-        self._shown_at = 0.0
+        self._shown_at = 0.0  # when the screen came up, by `time.monotonic`. It is 0 until the first has.
         self.keys = [
             Key(("enter",), "Enter", "Give the suggested label to all that are not excluded", self._enter, "confirm"),
             Key(("space",), "Space, click", "Exclude this one, or take it back", self._toggle, "exclude"),
@@ -94,22 +94,24 @@ class LabellingView(TerminalView):
         self._saved(self._work.confirm(label, self._excluded))
 
     def _reject(self, _: str) -> None:
-        self._looked_at()
+        self._looked_at()  # refuses a key that came too soon
         self._saved(self._work.reject(self._excluded))
 
     def _saved(self, change: Change | None) -> None:
         self.stack.say(f"Saved: {change.summary}" if change else "All were excluded, so nothing was saved.")
 
     def _skip(self, _: str) -> None:
-        self._shown()
+        self._shown()  # refuses the key if there is no screen
         self._work.skip(self._excluded)
 
     def _undo(self, _: str) -> None:
+        """Take back the last answer. Forgetting the screen makes `draw` reset the cursor and the exclusions."""
         change = self._work.undo()
         self._screen = None
         self.stack.say(f"Undone: {change.summary}" if change else "Back to the screen before.")
 
     def _toggle(self, _: str) -> None:
+        """Exclude the sample under the cursor or take it back, and move on."""
         self._excluded ^= {self._shown().ids[self._cursor]}
         self._move("right")
 
@@ -140,7 +142,8 @@ class LabellingView(TerminalView):
         self._screen = screen
         self._tiles.lay_out(width, grid_height, len(screen.ids))
         # A screen that was only cut shorter by `resize` still has the same data objects, and is not new.
-        if before is None or screen.data[0] is not before.data[0]:
+        is_new = before is None or screen.data[0] is not before.data[0]
+        if is_new:
             self._excluded = set(screen.excluded)
             self._cursor = 0
             self._shown_at = time.monotonic()
@@ -165,6 +168,6 @@ class LabellingView(TerminalView):
         if not examples and (in_a_font := drawn(label)):
             examples = [in_a_font]
         rule = line("─" * max(width - len(label) - CAPTION_ROOM, 0), FAINT)
-        wide = 2 * TYPICAL_LINES + 2
+        wide = 2 * TYPICAL_LINES + 2  # a square with a margin, since a cell is half as wide as it is high
         blocks = [(pictures.small(data, wide, TYPICAL_LINES), wide) for data in examples[: width // (wide + 1)]]
         return [[*caption, *rule], *beside(blocks)]

@@ -27,9 +27,11 @@ def spelt(label: str | None) -> str:
     """A label that can be seen: a lone vowel sign gets a dotted circle to sit on, and a blank one its code point."""
     if label is None:
         return "(no label)"
-    if not label.strip() or all(unicodedata.category(letter) == "Cf" for letter in label):
+    is_only_formatting = all(unicodedata.category(letter) == "Cf" for letter in label)  # such as a joiner
+    if not label.strip() or is_only_formatting:
         return " ".join(f"U+{ord(letter):04X}" for letter in label)
-    return f"◌{label}" if unicodedata.category(label[0]).startswith("M") else label
+    starts_with_mark = unicodedata.category(label[0]).startswith("M")
+    return f"◌{label}" if starts_with_mark else label
 
 
 def spelt_vote(label: str | None) -> str:
@@ -49,7 +51,7 @@ def fit(spans: Line, width: int) -> Line:
     if (spare := width - width_of(spans)) >= 0:
         return [*spans, (" " * spare, PLAIN)]
     kept: Line = []
-    left = width - 1
+    left = width - 1  # the cells still free, with one kept for the ellipsis
     for text, style in spans:
         if cell_len(text) > left:
             ellipsis = "…" if width > 0 else ""
@@ -67,7 +69,7 @@ def beside(blocks: Sequence[tuple[Sequence[Line], int]], gap: int = 1) -> list[L
         spans: Line = []
         for part, (_, width) in zip(row, blocks, strict=True):
             spans += [*fit(part, width), (" " * gap, PLAIN)]
-        joined.append(spans[:-1])
+        joined.append(spans[:-1])  # without the gap after the last block
     return joined
 
 
@@ -88,7 +90,7 @@ def wrapped(text: str, width: int, style: str = PLAIN) -> list[Line]:
         else:
             if not rows[-1]:
                 rows.pop()
-            rows += chop_cells(word, max(width, 2)) or [""]
+            rows += chop_cells(word, max(width, 2)) or [""]  # a wide character needs 2 cells
     return [[(row, style)] for row in rows]
 
 
@@ -99,4 +101,5 @@ def tail(text: str, width: int) -> str:
 
 def exactly(lines: Sequence[Line], height: int) -> list[Line]:
     """Exactly `height` lines: cut short, or filled up with empty ones."""
-    return [*lines[:height], *([] for _ in range(height - len(lines)))]
+    padding: list[Line] = [[] for _ in range(height - len(lines))]
+    return [*lines[:height], *padding]

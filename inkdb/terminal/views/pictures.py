@@ -12,7 +12,7 @@ from inkdb.imaging.joining import Cutting
 from inkdb.records import Box, Glyph, Ink, Mask, Pixels
 from inkdb.terminal.views.lines import ALERT, PLAIN, Line
 
-_STROKES = (PLAIN, "blue", "magenta", "green", "red")  # yellow and cyan vanish on a light terminal
+_STROKE_COLOURS = (PLAIN, "blue", "magenta", "green", "red")  # yellow and cyan vanish on a light terminal
 MOST_NUMBERED = 9  # strokes, since a number has one cell
 # The dots of a braille cell.
 DOTS_ACROSS = 2
@@ -20,7 +20,7 @@ DOTS_DOWN = 4
 PAPER_PERCENTILE = 70  # of a crop's grey levels
 
 # Drawing a page
-LEAST_CONTRAST = 14  # grey levels below the paper around it, from which a pixel of a page is drawn
+LEAST_CONTRAST = 14  # grey levels: a pixel is drawn only if it is darker than the paper around it by more
 PAPER_WINDOW = 11  # dots, within which that paper is sought
 LEAST_GLYPH_DIVISOR = 60  # a glyph's size counts as at least the page's height over this
 MOST_SCALE = 2.0  # dots to a pixel
@@ -29,6 +29,7 @@ SPARE_DOTS = 2  # that rounding may add to a picture's width or height
 
 
 Drawing: TypeAlias = Literal["braille", "sextants", "kitty", "sixel"]
+# How samples are drawn: as text in braille or sextants, or as real pictures. It is set before each frame.
 DRAWING: ContextVar[Drawing] = ContextVar("drawing", default="braille")
 
 
@@ -78,7 +79,8 @@ def large(data: Ink | Glyph, columns: int, lines: int, *, fine: bool = False) ->
     trace = text_art.trace(data, columns, lines)
     cells: list[Line] = []
     for text, numbers in zip(trace.lines, trace.strokes.tolist(), strict=True):
-        colours = [_STROKES[max(number - 1, 0) % len(_STROKES)] for number in numbers]
+        # Each cell has the number of its stroke, from 1. A blank one has 0, and gets the first colour.
+        colours = [_STROKE_COLOURS[max(number - 1, 0) % len(_STROKE_COLOURS)] for number in numbers]
         cells.append(list(zip(text, colours, strict=True)))
     _number_strokes(cells, trace.starts, columns)
     return [_merged(row) for row in cells]
@@ -92,7 +94,7 @@ def _number_strokes(cells: list[Line], starts: list[tuple[int, int]], columns: i
     """
     taken: set[tuple[int, int]] = set()
     for index, (row, column) in enumerate(starts[:MOST_NUMBERED]):
-        colour = _STROKES[index % len(_STROKES)]
+        colour = _STROKE_COLOURS[index % len(_STROKE_COLOURS)]
         style = "bold reverse" if colour == PLAIN else f"bold reverse {colour}"
         for at in (column, column + 1, column - 1):
             if 0 <= at < columns and (row, at) not in taken:
@@ -124,16 +126,15 @@ def on_its_page(page: Pixels, cutting: Cutting, columns: int, lines: int, zoom: 
     ink = _ink_around(page, cutting.box, dots[::-1] if is_on_its_side else dots, scale)
     texts = text_art.braille(np.ascontiguousarray(np.rot90(ink, -cutting.turns)))
 
+    # The glyph is in the middle, `wide` by `tall` cells, and the frame lies one cell outside it.
     _, _, upright_width, upright_height = cutting.upright_box
     wide = upright_width * scale / DOTS_ACROSS
     tall = upright_height * scale / DOTS_DOWN
-    frame = (
-        int((columns - wide) / 2) - 1,
-        int((lines - tall) / 2) - 1,
-        int((columns + wide) / 2) + 1,
-        int((lines + tall) / 2) + 1,
-    )
-    return _framed(texts, frame)
+    left = int((columns - wide) / 2) - 1
+    top = int((lines - tall) / 2) - 1
+    right = int((columns + wide) / 2) + 1
+    bottom = int((lines + tall) / 2) + 1
+    return _framed(texts, (left, top, right, bottom))
 
 
 def _ink_around(page: Pixels, box: Box, dots: tuple[int, int], scale: float) -> Mask:
@@ -166,6 +167,7 @@ def _scaled_ink(part: Pixels, size: tuple[int, int], scale: float) -> Mask:
     reach = max(1, int(THICKENING / scale))
     thickened = cv2.erode(part, np.ones((reach, reach), np.uint8))
     resized = cv2.resize(thickened, size, interpolation=cv2.INTER_AREA)
+    # The black-hat filter gives how much darker each pixel is than the paper around it.
     darkness = cv2.morphologyEx(resized, cv2.MORPH_BLACKHAT, np.ones((PAPER_WINDOW, PAPER_WINDOW), np.uint8))
     otsu_level, _ = cv2.threshold(darkness, 0, 255, cv2.THRESH_OTSU)
     return np.asarray(darkness > max(otsu_level, LEAST_CONTRAST))

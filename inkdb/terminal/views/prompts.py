@@ -10,7 +10,7 @@ from inkdb.text.names import MAX_NAME_LENGTH
 
 SHOWN = 5  # choices
 KEY_WIDTH = 17  # cells, of the first column in the list of keys
-# A joiner is part of many Indic labels, though Python does not call it printable. These are by Textual's names.
+# A joiner is part of many Indic labels, but is not printable, so Textual gives only the name of its key.
 JOINERS = {"zero_width_joiner": "\u200d", "zero_width_non_joiner": "\u200c"}
 
 
@@ -95,10 +95,11 @@ class Prompt(TerminalView):
         if character:
             self._type(self._typed + character)
         else:
-            super().press(name, None)
+            super().press(name, character=None)
 
     def paste(self, text: str) -> None:
-        self._type(self._typed + "".join(text.splitlines()[:1]))
+        first_line = "".join(text.splitlines()[:1])
+        self._type(self._typed + first_line)
 
     def draw(self, width: int, height: int) -> list[Line]:
         """The view below, with the typed line and the choices around the marked one over its last lines."""

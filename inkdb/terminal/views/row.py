@@ -35,7 +35,7 @@ CAPTION_LINES = 2  # below each glyph's picture
 LAYOUT_LINES = 2  # below all the glyphs
 LABEL_WIDTH = 5  # cells that a label of the layout is assumed to take
 SOURCE_WIDTH = 40  # cells of the title, for the page's file
-KNIFE_STEPS = 40  # keys that move the line across a glyph, unless it has fewer pixels
+KNIFE_STEPS = 40  # about so many key presses move the cutting line across a glyph, by at least a pixel each
 
 
 class RowView(TerminalView):
@@ -85,6 +85,7 @@ class RowView(TerminalView):
         ]
 
     def press(self, name: str, character: str | None) -> None:
+        """Note whether the key repeats the one before, and then run its action."""
         self._repeated = name == self._last_key
         self._last_key = name
         super().press(name, character)
@@ -122,7 +123,7 @@ class RowView(TerminalView):
     def draw(self, width: int, height: int) -> list[Line]:
         """A page of the row's glyphs, or else the cursor's glyph on its scan, above the layout's labels."""
         row = self._row
-        paired = row.paired()
+        paired = row.paired()  # for each glyph, the index of its label or None
         grid_height = height - LAYOUT_LINES
         if self._on_page:
             piece = row.pieces[row.cursor]
@@ -131,7 +132,7 @@ class RowView(TerminalView):
             return [*picture, self._layout_line(paired[row.cursor], width), self._counts_line()]
         tall = _tile_height(len(paired), width, grid_height)
         self._across = max(tiles_across(width, tall), 1)
-        wide = (width + 1) // self._across - 1
+        wide = (width + 1) // self._across - 1  # with a gap of one cell between tiles
         page_size = self._across * (grid_height // (tall + CAPTION_LINES))
         first = row.cursor - row.cursor % page_size
         end = min(first + page_size, len(paired))

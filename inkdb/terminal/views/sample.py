@@ -53,7 +53,7 @@ class SampleView(Deciding):
         super().__init__(stack)
         self._on_page = False
         self._zoomed = False  # the picture takes the whole height
-        self._zoom = FIRST_ZOOM  # the glyph's share of the height, on its page
+        self._page_zoom = FIRST_ZOOM  # the glyph's share of the height, on its page
         self.keys = [
             *self.decision_keys("enter"),
             Key(("space", "right", "s"), "Space, s, →", "Skip", lambda _: self.review.skip(), "skip"),
@@ -67,7 +67,7 @@ class SampleView(Deciding):
                 "row",
             ),
             Key(("p",), "p", "Show the glyph in its place on the page, or alone", self._toggle_page, "page"),
-            Key(("+", "=", "-"), "+, -", "See less or more of the page", self._scale),
+            Key(("+", "=", "-"), "+, -", "See less or more of the page", self._zoom_page),
             Key(("z",), "z", "Draw the sample as large and as fine as fits", self._toggle_zoom, "zoom"),
             Key(("q",), "q", "Quit. Every decision is stored already", stack.close, "quit"),
             help_key(stack),
@@ -86,16 +86,18 @@ class SampleView(Deciding):
                 self.review.cards.typical(label, card)
 
     def _toggle_page(self, _: str) -> None:
-        if not self._on_page and not (self.review.card and self.review.card.sample.place):
+        """Switch between the glyph in its place on the page, and the glyph alone."""
+        is_from_page = self.review.card and self.review.card.sample.place
+        if not self._on_page and not is_from_page:
             raise NotFoundError("Only a character that was cut from a page has a place on one.")
         self._on_page = not self._on_page
 
     def _toggle_zoom(self, _: str) -> None:
         self._zoomed = not self._zoomed
 
-    def _scale(self, key: str) -> None:
+    def _zoom_page(self, key: str) -> None:
         factor = 1 / ZOOM_STEP if key == "-" else ZOOM_STEP
-        self._zoom = min(max(self._zoom * factor, LEAST_ZOOM), MOST_ZOOM)
+        self._page_zoom = min(max(self._page_zoom * factor, LEAST_ZOOM), MOST_ZOOM)
 
     def draw(self, width: int, height: int) -> list[Line]:
         """The sample on its page, or else beside its facts. Unless it is zoomed, samples to compare are below."""
@@ -113,7 +115,7 @@ class SampleView(Deciding):
 
     def _draw_on_page(self, card: Card, width: int, height: int) -> list[Line]:
         """A line with the given and predicted labels, above the part of the scan around the glyph."""
-        page = pictures.on_its_page(self.review.cards.page(card), cutting_of(card), width, height - 1, self._zoom)
+        page = pictures.on_its_page(self.review.cards.page(card), cutting_of(card), width, height - 1, self._page_zoom)
         guesses = "".join(f"   {rank} {spelt(label)}" for rank, (label, _) in enumerate(card.best, 1))
         return [[*line("Given ", FAINT), *line(spelt(card.sample.label), STRONG), *line(guesses)], *page]
 
@@ -135,7 +137,9 @@ class SampleView(Deciding):
         for rank, (label, share) in enumerate(card.best, 1):
             predictions.append(self._prediction_line(rank, label, share))
         origin = _origin_lines(card.sample, width)
-        notes = [row for note in _notes(card) for row in wrapped(note, width, ALERT)]
+        notes: list[Line] = []
+        for note in _notes(card):
+            notes += wrapped(note, width, ALERT)
         has_room = len(given) + len(predictions) + len(origin) + len(notes) + FACTS_GAPS <= height
         gap: list[Line] = [[]] if has_room else []
         return [*given, *gap, *predictions, *gap, *origin, *gap, *notes]
@@ -174,7 +178,7 @@ class SampleView(Deciding):
         ]
         others, copies = cards.peers(card)
         if copies:
-            groups[1:] = [("Its copies", copies)]
+            groups = [*groups[:1], ("Its copies", copies)]
         if label is not None and card.sample.writer:
             groups.append((f"This writer's {spelt(label)}", others))
         return groups
@@ -183,6 +187,8 @@ class SampleView(Deciding):
 def _draw_groups(groups: list[PeerGroup], width: int, lines: int) -> list[Line]:
     """The groups side by side, each as a caption above as many pictures of `lines` lines as fit."""
     group_width = (width - GROUP_GAP * (len(groups) - 1)) // max(len(groups), 1)
+    # A cell is half as wide as it is high, so a square picture is `2 * lines` cells. Each also has a margin and a gap,
+    # but the last needs no gap.
     count = max((group_width + 1) // (2 * lines + 2), 1)
     wide = (group_width + 1) // count - 1
     blocks = []

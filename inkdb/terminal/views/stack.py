@@ -92,11 +92,11 @@ class ViewStack:
     def __init__(self, work: "Review | Labelling", drawing: Drawing) -> None:
         self.work = work
         self.drawing = drawing
-        self.total = -1  # samples to decide, once they have been counted
+        self.total = -1  # samples to decide, or -1 until they have been counted
         self.views: list[TerminalView] = []
         self.closed = False
         self._message = " ".join(work.warnings)
-        self._alarming = False
+        self._alarming = False  # the message is an error
         self._size = (80, 24)
 
     @cached_property
@@ -111,6 +111,7 @@ class ViewStack:
         self.views.append(view)
 
     def close(self, _: str = "") -> None:
+        """Close the top view. It takes an unused key, so that it can be a `Key`'s action."""
         self.views.pop()
         self.closed = not self.views
 
@@ -144,7 +145,8 @@ class ViewStack:
             self.views[-1].click(x, y - 1)  # the view starts below the header
 
     def prepare(self) -> None:
-        with suppress(InkdbError):  # it comes up again when the sample is due
+        """Let the top view use a pause between keys to read ahead."""
+        with suppress(InkdbError):  # an error comes up again when the sample is due
             if self.views:
                 self.views[-1].prepare()
 
@@ -163,7 +165,7 @@ class ViewStack:
             return wrapped(f"Make the window at least {LEAST_WIDTH}×{LEAST_HEIGHT}, or press q.", width)
         DRAWING.set(self.drawing)
         inner_height = height - 2  # between the header and the hints
-        view_height = inner_height - 1  # a message of more than one line covers the view's last
+        view_height = inner_height - 1  # one is for the message, and a longer message covers the view's last lines
         try:
             body = view.draw(width, view_height)
         except InkdbError as error:

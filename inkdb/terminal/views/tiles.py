@@ -21,7 +21,8 @@ class Tiles:
 
     def resize(self, key: str) -> None:
         """Make the pictures one size smaller for the key "-", and one larger for any other."""
-        self._size = min(max(self._size + (-1 if key == "-" else 1), 0), len(SIZES) - 1)
+        step = -1 if key == "-" else 1
+        self._size = min(max(self._size + step, 0), len(SIZES) - 1)
 
     def lay_out(self, width: int, height: int, count: int | None = None) -> int:
         """Fit the grid into `width` cells by `height` lines, and return how many tiles it holds.
@@ -39,8 +40,8 @@ class Tiles:
         """Set the grid's measures for pictures of `tall` lines in this area, and return how many fit."""
         self.tall = min(tall, height - 1)
         self._across = max(tiles_across(width, self.tall), 1)
-        self._down = height // (self.tall + 1)
-        self.wide = (width + 1) // self._across - 1
+        self._down = height // (self.tall + 1)  # a tile has one more line, for its caption
+        self.wide = (width + 1) // self._across - 1  # with a gap of one cell between tiles
         return self._across * self._down
 
     def step(self, key: str) -> int:
