@@ -1,4 +1,7 @@
-"""Samples that are copies of one another."""
+"""Samples that are copies of one another.
+
+`survey.originals` gives each row the first row with the same strokes or pixels, so identical samples share that number.
+"""
 
 from collections.abc import Iterator, Mapping
 
@@ -32,8 +35,7 @@ MOST_LISTED = 50  # ids in a suggested command
 def duplicates(survey: Survey, near: Neighbours) -> list[Finding]:
     """Return a finding for each group of identical samples, and for each wider group that near copies make.
 
-    `near` has each distinct sample's nearest neighbours. `survey.originals` gives each row the first row with the same
-    strokes or pixels, so identical samples share that number.
+    `near` has each distinct sample's nearest neighbours. Only the audited samples are reported.
     """
     rows = np.flatnonzero(survey.audited)
     exact = [_finding(survey, group, exact=True) for group in _shared(rows, survey.originals[rows])]
@@ -53,17 +55,20 @@ def _near_groups(survey: Survey, near: Neighbours) -> Integers:
 
     A neighbour is a near copy if it is much closer than the sample's farthest neighbour, and within a fixed limit.
     """
+    # The arrays of `near` are (samples, neighbours). A missing neighbour is infinitely far.
     farthest = np.where(np.isfinite(near.distances), near.distances, 0).max(axis=1, keepdims=True)
     highest_limit = NEAR_INK if survey.facts.is_ink[0] else NEAR_IMAGE
     limit = np.minimum(highest_limit, np.maximum(APART * farthest, LEAST_LIMIT))
     points = survey.facts.points  # each trace's number of points
+    # The limit is tighter for a neighbour with another number of points.
     limit = limit * np.where(points[near.indices] == points[:, None], 1, OTHER_POINTS_SHARE)
     rows, ranks = np.nonzero(near.distances <= limit)
     # Each near pair is an edge of a graph, and each connected part of that graph is a group.
     ends = (survey.originals[rows], survey.originals[near.indices[rows, ranks]])
     count = len(survey.facts)
+    graph = coo_array((np.ones(len(rows)), ends), shape=(count, count))
     groups: Integers
-    _, groups = connected_components(coo_array((np.ones(len(rows)), ends), (count, count)), directed=False)
+    _, groups = connected_components(graph, directed=False)
     return groups[survey.originals]
 
 

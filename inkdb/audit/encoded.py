@@ -1,4 +1,7 @@
-"""The glyph encoder's view of the surveyed samples. Each is encoded when a check first asks for it."""
+"""The glyph encoder's view of the surveyed samples. Each is encoded when a check first asks for it.
+
+The encoder is a small network. For each picture it gives an embedding, which is a vector that describes the shape.
+"""
 
 import numpy as np
 
@@ -50,11 +53,13 @@ class Encodings:
 
         Rows without a label are not encoded, and stay zero.
         """
+        # How much the survey's vector counts beside the embedding.
         weight = INK_WEIGHT if self._survey.facts.is_ink[0] else IMAGE_WEIGHT
         rows = self._labelled
         both = np.hstack([self.of(rows).embeddings, np.float32(weight) * self._survey.vectors[rows]])
         fitted = np.random.default_rng(0).permutation(len(both))[:MOST_FITTED]
-        axes = PrincipalAxes(MANY_CLASSES_DIMS if self._classes >= MANY_CLASSES else DIMS).fit(both[fitted])
+        dims = MANY_CLASSES_DIMS if self._classes >= MANY_CLASSES else DIMS
+        axes = PrincipalAxes(dims).fit(both[fitted])
         shapes = np.zeros((len(self._survey.facts), axes.axes_.shape[1]), np.float32)
         shapes[rows] = axes.transform(both)
         return shapes

@@ -1,4 +1,8 @@
-"""What each sample looks like to a model that never saw its writer."""
+"""What each sample looks like to a model that never saw its writer.
+
+A row is a sample's index in the survey's arrays. Labels and writers are ids, and `NONE` stands for a missing one.
+Findings may be about the `audited` samples, and the others are only evidence.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -75,11 +79,12 @@ def guess(survey: Survey, encodings: Encodings, seed: int, progress: Progress) -
     labels = survey.facts.labels
     random = np.random.default_rng(seed)
     folds, by_writer = _folds(survey, random)
-    shapes = encodings.shapes() if encodings.pays else survey.vectors
+    has_few_samples = encodings.pays  # the encoder is worth its time only then
+    shapes = encodings.shapes() if has_few_samples else survey.vectors
     with threadpool_limits(1, "blas"):  # these products are too small to share out
         vectors = _with_boxes(survey, shapes)
     teaches = labels != NONE
-    if encodings.pays:
+    if has_few_samples:
         teaches &= ~_are_outvoted(vectors, labels, progress)
     guesses = FoldGuesses.unjudged(vectors, by_writer=by_writer)
     is_labelled = labels != NONE
@@ -130,13 +135,14 @@ def _models(
     # Fisher's axes learn from labels, so the folds cannot share them.
     needs_axes = len(np.unique(y)) >= MANY_CLASSES
     if len(wanted) > 1 and len(y) >= LEAST_SHARED and not needs_axes:
+        # This leaves out each wanted fold in turn, as the loop below does, but faster: the fits share their centres.
         yield from map(_FoldModel, ridge.fit_without(X, y, folds, wanted))
         return
     for fold in wanted:
         others = folds != fold
         projection = FisherAxes(FISHER_DIMS, FISHER_SHRINKAGE).fit(X[others], y[others]) if needs_axes else None
         inputs = projection.transform(X[others]) if projection else X[others]
-        ridge.fit(inputs, y[others], held=np.zeros(len(inputs), bool))
+        ridge.fit(inputs, y[others], held=np.zeros(len(inputs), bool))  # none is held out for calibration
         yield _FoldModel(ridge, projection)
 
 
@@ -144,7 +150,8 @@ def _are_outvoted(vectors: Floats, labels: Integers, progress: Progress) -> Mask
     """Mark the samples whose neighbours mostly have one other label. They are left out of training.
 
     A model of few samples learns each of them, so a slip that several writers made would otherwise vouch for itself.
-    Where that would take many samples, or much of a class, the class just resembles another, and it all stays.
+    No sample of a class is marked if `LEAST_SAMPLES` of them would be, or more than the share `MOST_SLIPPED`: such a
+    class just resembles another.
     """
     labelled = np.flatnonzero(labels != NONE)
     near = neighbours_of(vectors, labelled, progress)
@@ -153,7 +160,7 @@ def _are_outvoted(vectors: Floats, labels: Integers, progress: Progress) -> Mask
     same_votes = (votes[:, :, None] == votes[:, None, :]).sum(axis=2)  # neighbours with each neighbour's label
     outvoted: Mask = (same_votes * is_against).max(axis=1) >= OUTVOTING
     sizes = np.bincount(labels[labelled])
-    losses = np.bincount(labels[labelled], outvoted[labelled])  # outvoted samples in each class
+    losses = np.bincount(labels[labelled], weights=outvoted[labelled])  # outvoted samples in each class
     are_few = (losses < LEAST_SAMPLES) & (losses <= MOST_SLIPPED * sizes)
     outvoted[labelled] &= are_few[labels[labelled]]
     return outvoted
@@ -173,8 +180,10 @@ def _with_boxes(survey: Survey, shapes: Floats) -> Floats:
     if scale is None:
         return shapes
     labelled = shapes if len(rows) == len(shapes) else shapes[rows]
-    relative = scale.relative(survey.boxes[rows], labelled, y[:, None], np.ones((len(y), 1)))
-    if np.isnan(relative[:, 0]).mean() > 1 - MOSTLY:
+    # This takes each sample's likeliest classes and their confidences. Here that is its label alone, with confidence 1.
+    relative = scale.relative(survey.boxes[rows], labelled, outputs=y[:, None], shares=np.ones((len(y), 1)))
+    share_unmeasured = np.isnan(relative[:, 0]).mean()
+    if share_unmeasured > 1 - MOSTLY:  # `MOSTLY` is the share that must be measured
         return shapes
     boxes = np.zeros((len(survey.facts), relative.shape[1]), shapes.dtype)
     spread = np.sqrt(shapes[:MOST_TRAINED].var(axis=0, dtype=np.float32).sum())
@@ -183,9 +192,10 @@ def _with_boxes(survey: Survey, shapes: Floats) -> Floats:
 
 
 def _folds(survey: Survey, random: np.random.Generator) -> tuple[Integers, bool]:
-    """Each sample's fold, and whether writers were dealt whole, as they are where there are several.
+    """Return each sample's fold, and whether the folds are by writer.
 
-    Other samples are dealt one by one, and copies of those stay together.
+    If there are several known writers, each goes into one fold. Any other samples are dealt one by one, but identical
+    or augmented copies stay with their original.
     """
     labels = survey.facts.labels
     writers = survey.facts.writers
@@ -210,7 +220,9 @@ def _judge(
     labels = survey.facts.labels
     sizes = np.bincount(labels[labels != NONE])
     # By class id: a class so small that it may be a typing mistake, whose label is judged even if it was not taught.
-    is_stray = (sizes <= STRAY) & (sizes[sizes <= STRAY].sum() <= FEW_STRAYS * sizes.sum())
+    is_tiny = sizes <= STRAY
+    tiny_classes_are_rare = sizes[is_tiny].sum() <= FEW_STRAYS * sizes.sum()
+    is_stray = is_tiny & tiny_classes_are_rare
     outputs = np.searchsorted(model.ridge.classes_, taught)  # the model's column for each taught class
     random = np.random.default_rng(seed)
     for rows in blocks(judged):
@@ -224,7 +236,8 @@ def _judge(
         can_judge = is_label.any(axis=1) | is_stray[labels[rows]]
         guesses.given[rows] = np.where(can_judge, (scores * is_label).sum(axis=1), np.nan)
         # Step a random distance from the label's column, so that the decoy is any class but the label.
-        decoys = (is_label.argmax(axis=1) + random.integers(1, len(taught), len(rows))) % len(taught)
+        steps = random.integers(1, len(taught), size=len(rows))
+        decoys = (is_label.argmax(axis=1) + steps) % len(taught)
         guesses.decoys[rows] = taught[decoys]
         guesses.decoy_scores[rows] = scores[np.arange(len(rows)), decoys]
 
@@ -235,7 +248,8 @@ def _add_confidences(guesses: FoldGuesses, labels: Integers) -> None:
     is_given = guesses.best == labels[:, None]
     scores = np.where(is_known, guesses.scores, np.float32(NEVER))
     listed = np.flatnonzero((is_given & is_known).any(axis=1))
-    fitted = listed[:: len(listed) // MOST_HELD + 1]
-    sharpness = fit_sharpness(scores[fitted], is_given[fitted].argmax(axis=1), UNCALIBRATED)
+    fitted = listed[:: len(listed) // MOST_HELD + 1]  # evenly spaced, and at most `MOST_HELD`
+    label_ranks = is_given[fitted].argmax(axis=1)
+    sharpness = fit_sharpness(scores[fitted], label_ranks, UNCALIBRATED)  # the last is the default sharpness
     for rows in blocks(np.arange(len(scores))):
         guesses.confidences[rows] = softmax(sharpness * scores[rows]) * is_known[rows]

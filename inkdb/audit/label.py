@@ -1,4 +1,9 @@
-"""Labels that are likely to be wrong, ranked by what a reviewer would find."""
+"""Labels that are likely to be wrong, ranked by what a reviewer would find.
+
+A row is a sample's index in the arrays of the survey and of the guesses. `guesses.best` has each row's likeliest
+classes, best first, and `guesses.scores` the model's scores for those. `guesses.given` is its score for the row's own
+label, or NaN if that was not judged. Classes and writers are ids, and `NONE` stands for a missing one.
+"""
 
 import math
 from collections.abc import Collection
@@ -30,6 +35,7 @@ WORTH_COMPARING = -0.4  # a score from which the writer's own samples are looked
 MOST_EXAMPLES = 50  # of a writer's samples of a class
 NEAREST_EXAMPLES = 4  # of those, whose mean distance counts
 SURE = 0.75  # a score that few right labels reach
+VERY_SURE = 2 * SURE  # a score from which a label is taken to be wrong, however high the decoys score
 MOST_DECOYS = 2000
 DECOY_QUANTILE = 0.2  # of the decoys' scores, from which a label is taken to be wrong
 LEAST_CAUGHT = 0.1  # the least share of wrong labels that are taken to score as high as that
@@ -87,8 +93,8 @@ class LabelCheck:
     def _doubts(self, rows: Integers, labels: Integers, given: Floats) -> LabelDoubts:
         """How doubtful it is that these `rows` have these `labels`, whose scores from the model are `given`.
 
-        A doubt is the best rival class's lead over the label. It is less for a pair that is often confused, follows the
-        writer's other samples, and is more if the rival was written just before.
+        A doubt is the best rival class's lead over the label. It is lowered for a pair that is often confused, and
+        raised if the rival was written just before. The writer's other samples of the two classes move it either way.
         """
         guesses = self._guesses
         writers = self._survey.facts.writers
@@ -96,7 +102,7 @@ class LabelCheck:
         best = guesses.best[rows]
         rival_ranks = np.argsort(best == labels[:, None], axis=1, kind="stable")[:, :RIVALS]  # the label goes last
         rivals = np.take_along_axis(best, rival_ranks, axis=1)
-        label_scores = given + (LABEL_WEIGHT - 1) * np.maximum(given, 0)
+        label_scores = given + (LABEL_WEIGHT - 1) * np.maximum(given, 0)  # only a positive score is weighted
         scores = np.take_along_axis(guesses.scores[rows], rival_ranks, axis=1) - label_scores[:, None]
         scores[(rivals == NONE) | (rivals == labels[:, None])] = -np.inf
         repeated = (rivals == self._before[rows, None]) & (scores > 0)
@@ -105,7 +111,8 @@ class LabelCheck:
             label = int(labels[at])
             rival = int(rivals[at, rank])
             share = self.confusions.share(label, rival, int(writers[row]), repeated=bool(repeated[at, rank]))
-            repeated[at, rank] &= share < LEAST_SHARE
+            is_rarely_confused = share < LEAST_SHARE  # otherwise likeness explains the guess, not a repeated prompt
+            repeated[at, rank] &= is_rarely_confused
             scores[at, rank] -= PAIR_WEIGHT * np.log1p(share / RARE)
             if scores[at, rank] + REPEAT_BONUS * repeated[at, rank] > WORTH_COMPARING:
                 scores[at, rank] += HAND_WEIGHT * self._by_hand(row, label, rival)
@@ -132,10 +139,11 @@ class LabelCheck:
             return HAND_LIMIT  # the two are swapped throughout
         distances = []
         for class_id, examples in ((label, of_label), (rival, of_rival)):
-            examples = examples[survey.originals[examples] != survey.originals[row]]
+            is_identical = survey.originals[examples] == survey.originals[row]  # the sample itself, or a copy
+            examples = examples[~is_identical]
             if not len(examples):
                 return 0.0
-            # Samples of one slip must not vouch for each other.
+            # Prefer examples whose label the model agrees with, so that mislabelled ones do not vouch for each other.
             sound = examples[guessed[examples] == class_id]
             if len(sound):
                 examples = sound
@@ -158,9 +166,10 @@ class LabelCheck:
             return 0
         tried = rows[:: math.ceil(len(rows) / MOST_DECOYS)]
         decoy_doubts = self._doubts(tried, guesses.decoys[tried], guesses.decoy_scores[tried]).scores
-        surely_wrong = float(np.clip(np.quantile(decoy_doubts, DECOY_QUANTILE), SURE, 2 * SURE))
+        surely_wrong = float(np.clip(np.quantile(decoy_doubts, DECOY_QUANTILE), SURE, VERY_SURE))
         share_caught = max(float((decoy_doubts >= surely_wrong).mean()), LEAST_CAUGHT)
         wrong_in_all = (scores >= surely_wrong).sum() / share_caught
+        # Of all the wrong labels, as large a share is taken to be raised as would be of the decoys.
         lowest_raised = min(np.sort(scores)[-raised], RAISED)
         share_raised = (decoy_doubts >= lowest_raised).mean()
         return min(raised, round(float(wrong_in_all * share_raised)))

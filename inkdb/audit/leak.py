@@ -1,4 +1,7 @@
-"""Writers and copies on both sides of a split, which make its accuracy flatter."""
+"""Writers and copies on both sides of a split, which make its accuracy look better than it is.
+
+In a split's members, `NONE` stands for an unknown writer, and for the fold in a split that has no folds.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -21,8 +24,8 @@ MOST_NAMED = 3  # sides in a message
 def leaks(split: str, members: SplitMembers, copies: Sequence[Finding], names: Names) -> list[Finding]:
     """A finding for each writer, and each group of copies, that is on several sides of the split.
 
-    `members` are the split's audited samples, and `copies` the findings of the `duplicate` check.
-    `split` is the split's name, and `names` gives the writers' names by id.
+    `split` is the split's name, and `members` are its audited samples. `copies` are the findings of the `duplicate`
+    check, and `names` gives the writers' names by id.
     """
     if not len(members):
         return []

@@ -1,4 +1,8 @@
-"""Compares a group with the class means of everything else, so that a large group cannot vouch for itself."""
+"""Compares a group with the class means of everything else, so that a large group cannot vouch for itself.
+
+A pose is a way of looking at the samples: `UPRIGHT` or, for pen traces, upside down. Each has a short vector for each
+sample. Classes are ids, and `NONE` is that of the samples with no label.
+"""
 
 from dataclasses import dataclass
 
@@ -35,8 +39,9 @@ class Means:
 
     def __init__(self, survey: Survey) -> None:
         count = len(survey.facts)
-        if survey.poses is None:  # images have one pose, whose last value is zero
-            self._poses: Floats = np.column_stack([survey.vectors[:, :COARSE_DIMS], np.zeros(count, np.float32)])[None]
+        if survey.poses is None:  # images have one pose: the start of their vectors, and a last value of zero
+            upright = np.column_stack([survey.vectors[:, :COARSE_DIMS], np.zeros(count, np.float32)])
+            self._poses: Floats = upright[None]
         else:
             self._poses = survey.poses  # (poses, samples, values)
         # `_numbers` gives each sample's class as an index into `_classes`.
@@ -62,8 +67,8 @@ class Means:
     def compare(self, group: Integers) -> Likeness | None:
         """Compare up to `MOST_COMPARED` of the survey's rows in `group` with the class means of all other samples.
 
-        Returns None if those others have enough samples of fewer than two classes, or cover the labels of less than
-        half of the group.
+        A class is known if it has `LEAST_OTHERS` samples outside the group. Returns None if fewer than two classes are
+        known, or if less than half of the group is of known classes.
         """
         group_sums, group_counts = self._totals(group)
         sums = self._sums - group_sums

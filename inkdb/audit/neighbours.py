@@ -42,7 +42,7 @@ def neighbours_of(vectors: Floats, among: Integers, progress: Progress) -> Neigh
     coarse = np.asarray(vectors[:, :CUT_DIMS], np.float32)
     neighbours = Neighbours(indices, distances)
     # The leaves of one tree share no rows, so threads can take one each.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(how_many(None)) as threads:
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(how_many(jobs=None)) as threads:
         for tree in range(trees):
             list(threads.map(partial(_search_leaf, vectors, neighbours), _leaves(coarse, among, random)))
             progress("Comparing samples", tree + 1, trees)
@@ -74,7 +74,8 @@ def _search_leaf(vectors: Floats, neighbours: Neighbours, leaf: Integers) -> Non
 def _nearest(between: Floats, count: int) -> Integers:
     """Return the columns of the `count` least values in each row of the square matrix `between`, in no set order.
 
-    It partitions the values where it can, which is several times faster than partitioning their indices.
+    The values must not be negative. `np.partition` is several times faster than `np.argpartition`, so it finds a limit
+    for each row, and the columns below that are taken. Only rows with ties need `np.argpartition`.
     """
     if len(between) <= count:
         return np.argpartition(between, count - 1, axis=1)
@@ -83,8 +84,9 @@ def _nearest(between: Floats, count: int) -> Integers:
     near = np.empty((len(between), count), int)
     near[tied] = np.argpartition(between[tied], count - 1, axis=1)[:, :count]
     # A row without ties has exactly `count` values below its next least.
-    below = between < np.where(tied, 0, least[:, count])[:, None]
-    near[~tied] = np.flatnonzero(below).reshape(-1, count) % len(between)
+    limits = np.where(tied, 0, least[:, count])  # nothing is below 0, which leaves the tied rows out
+    flat_indices = np.flatnonzero(between < limits[:, None])
+    near[~tied] = flat_indices.reshape(-1, count) % len(between)
     return near
 
 

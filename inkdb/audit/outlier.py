@@ -1,4 +1,9 @@
-"""Samples that are hardly characters: blots, scribbles, fragments and near-empty ones."""
+"""Samples that are hardly characters: blots, scribbles, fragments and near-empty ones.
+
+`survey.measures` has a row for each sample, with the logarithms of its `SIZE` (the longer side), the `LENGTH` and
+`THICKNESS` of its line (as shares of that side), and its `DARKNESS`. There, `NOTHING` stands in for a measure of 0.
+A hand is a group of samples that share a writer, a session and units. `NONE` is a missing label or source.
+"""
 
 from collections import Counter
 from typing import NamedTuple
@@ -16,7 +21,8 @@ from inkdb.recognition.boxes import groups_of, median, numbered
 from inkdb.records import Finding, Floats, Integers, Mask
 
 LEAST_GROUP = 5  # samples, for a class or a writer to have a usual value
-SPREADS = 4.0  # robust standard deviations, beside the ratios below
+LARGE_SOURCE = 2 * LEAST_GROUP  # samples, from which a file is taken to have its own units
+SPREADS = 4.0  # robust standard deviations from its class, by which a sample that breaks a rule must differ too
 STRANGE = 0.9  # the quantile of distances to neighbours from which a shape is unlike the others
 SCRIBBLE_LENGTH = 1.6  # times the usual one of all classes
 HABIT = 3  # samples of one writer and class with more ink: that is how they write it, as with a slashed 0
@@ -65,6 +71,7 @@ def outliers(survey: Survey, near: Neighbours, encodings: Encodings) -> list[Fin
     findings = _blame_overwritten(survey, offsets, hands, unlike, unblamed)
     findings += _blame_by_rules(survey, offsets, unlike, unblamed)
     if not facts.is_ink[0]:
+        # Encoding is slow. Unless it `pays` to encode all the samples, only the unlike ones are looked at.
         suspects = np.flatnonzero(unblamed if encodings.pays else unblamed & unlike)
         for row, kind, message in spoilt(survey, encodings, suspects):
             findings.append(_finding(survey, row, kind, SPOILT_SCORE, message))
@@ -78,6 +85,7 @@ def _offsets(measures: Floats, labels: Integers, hands: Integers) -> Floats:
     that share a session, a writer and a large source.
     """
     from_class = measures - _usual(measures, labels)
+    # How a hand usually differs from the classes' norms is taken out first, and then what is usual for the class.
     offsets: Floats = measures - _usual(from_class, hands)
     offsets -= _usual(offsets, labels)
     return offsets
@@ -92,7 +100,9 @@ def _blame_overwritten(survey: Survey, offsets: Floats, hands: Integers, unlike:
     labels = survey.facts.labels
     # LENGTH is a share of SIZE, so their logs add up to the line's whole length, over the usual.
     lengths = np.exp(np.minimum(offsets[:, SIZE] + offsets[:, LENGTH], LARGEST_LOG))
-    long_rows = np.flatnonzero(unblamed & (labels != NONE) & (lengths >= STRUCK) & (unlike | (lengths >= TWICE)))
+    may_be_struck_out = unlike & (lengths >= STRUCK)
+    may_be_doubled = lengths >= TWICE
+    long_rows = np.flatnonzero(unblamed & (labels != NONE) & (may_be_struck_out | may_be_doubled))
     marked = list(overwritten(survey, long_rows, lengths[long_rows]))
     habits = Counter((hands[row], labels[row]) for row, _ in marked)
     findings = []
@@ -115,16 +125,19 @@ def _blame_by_rules(survey: Survey, offsets: Floats, unlike: Mask, unblamed: Mas
     spreads = np.maximum(DEVIATIONS_PER_MAD * _usual(np.abs(offsets), survey.facts.labels), LEAST_SPREAD)
     findings = []
     for kind, measure, ratio, template in _RULES:
-        excess = offsets[:, measure] / np.log(ratio)  # 1 or more beyond the rule's ratio, be that a most or a least
-        doubted = unblamed & (excess >= 1) & (np.abs(offsets[:, measure]) >= SPREADS * spreads[:, measure])
+        # This is 1 at the rule's ratio and more beyond it, whether the ratio is an upper limit or a lower one.
+        excess = offsets[:, measure] / np.log(ratio)
+        is_rare_in_class = np.abs(offsets[:, measure]) >= SPREADS * spreads[:, measure]
+        doubted = unblamed & (excess >= 1) & is_rare_in_class
         if kind == "scribble":  # a 1 with serifs is long for a 1, but not for a character
             doubted &= measures[:, LENGTH] >= np.median(measures[:, LENGTH]) + np.log(SCRIBBLE_LENGTH)
         if kind in ("scribble", "fragment"):
             doubted &= unlike | (excess >= GROSS_EXCESS)
         if kind == "blot":
             doubted &= measures[:, THICKNESS] >= np.log(BLOT_THICKNESS)
-        if measure == DARKNESS:  # a blank has no class to be usual in
-            doubted |= unblamed & (measures[:, DARKNESS] <= np.log(2 * NOTHING))
+        if measure == DARKNESS:  # a blank is doubted whatever is usual in its class
+            is_blank = measures[:, DARKNESS] <= np.log(2 * NOTHING)  # the 2 allows for rounding
+            doubted |= unblamed & is_blank
         unblamed &= ~doubted
         for row in np.flatnonzero(doubted).tolist():
             times_usual = float(np.exp(min(offsets[row, measure], LARGEST_LOG)))
@@ -146,7 +159,8 @@ def _large_sources(sources: Integers) -> Integers:
 
     A file of many samples has its own units. Files of one sample each can only be taken together.
     """
-    return np.where(np.bincount(sources)[sources] >= 2 * LEAST_GROUP, sources, NONE)
+    source_sizes = np.bincount(sources)[sources]
+    return np.where(source_sizes >= LARGE_SOURCE, sources, NONE)
 
 
 def _usual(values: Floats, keys: Integers) -> Floats:
@@ -164,11 +178,13 @@ def _unlike_its_class(survey: Survey, near: Neighbours) -> Mask:
     Small or long is no fault in a character that looks like others with its label.
     """
     labels = survey.facts.labels
-    known = np.isfinite(near.distances)
-    reach = np.where(known, near.distances, 0).max(axis=1)
+    known = np.isfinite(near.distances)  # (samples, neighbours), nearest first. A missing one is infinitely far
+    reach = np.where(known, near.distances, 0).max(axis=1)  # to the farthest neighbour
     alone: Mask = np.zeros(len(labels), bool)
     if known.any():
         alone = reach >= np.quantile(reach[known[:, 0]], STRANGE)
-    astray = ((labels[near.indices] == labels[:, None]) & known).sum(axis=1) <= 1
+    has_same_label = (labels[near.indices] == labels[:, None]) & known
+    astray = has_same_label.sum(axis=1) <= 1
+    # Of identical samples only the first, the original, has neighbours. Its copies take its result.
     unlike: Mask = (alone | astray | (labels == NONE))[survey.originals]
     return unlike

@@ -1,4 +1,8 @@
-"""Samples with more ink than one character: it was written twice, or struck out."""
+"""Samples with more ink than one character: it was written twice, or struck out.
+
+A row is a sample's index in the survey's arrays. `survey.vectors` has each row's features, and `survey.originals` the
+row of the first identical sample. Pictures are light on black, and `GLYPH_SIZE` pixels square.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -38,8 +42,8 @@ LEAST_BREADTH = GLYPH_SIZE / 5  # and across it, since a bare stroke is not stru
 class _Examples:
     """Some distinct samples of one class, to compare others with.
 
-    A sample is like the class if it is within `like` of one of them, and unlike it if none is within `unlike`.
-    `rows` are the examples' rows in the survey.
+    `rows` are the examples' rows in the survey. `like` and `unlike` are distances: a sample is like the class if it is
+    within `like` of an example, and unlike it if no example is within `unlike`.
     """
 
     def __init__(self, survey: Survey, rows: Integers) -> None:
@@ -79,7 +83,8 @@ def overwritten(survey: Survey, rows: Integers, lengths: Floats) -> Iterator[tup
         members = np.unique(survey.originals[labels == label])
         if len(members) < LEAST_CLASS:
             continue
-        examples = _Examples(survey, members[:: math.ceil(len(members) / MOST_COMPARED)])
+        stride = math.ceil(len(members) / MOST_COMPARED)
+        examples = _Examples(survey, members[::stride])
         for block in blocks(of_class, BLOCK):
             yield from _of_one_class(survey, examples, rows[block], lengths[block] >= TWICE)
 
@@ -89,9 +94,11 @@ def _of_one_class(survey: Survey, examples: _Examples, rows: Integers, are_long:
     samples = list(survey.load(rows))
     whole = examples.distances(survey.vectors[rows], rows)
     halved = np.full(len(rows), np.inf)
-    halved[are_long] = _distances_when_halved(survey, examples, list(compress(samples, are_long)), rows[are_long])
+    long_samples = list(compress(samples, are_long))
+    halved[are_long] = _distances_when_halved(survey, examples, long_samples, rows[are_long])
     for at, sample in enumerate(samples):
-        if isinstance(sample, Ink) and sum(sample.down) < 2:
+        is_single_stroke = isinstance(sample, Ink) and sum(sample.down) < 2
+        if is_single_stroke:
             continue
         if halved[at] <= min(examples.like, NEARER * whole[at]):
             yield int(rows[at]), "doubled"
@@ -104,8 +111,7 @@ def _distances_when_halved(
 ) -> Floats:
     """For each sample, the distance of its worse half from the examples, when it is parted in the best way.
 
-    That is infinite for a sample that cannot be parted.
-    `rows` are the rows of `samples` in the survey.
+    That is infinite for a sample that cannot be parted. `rows` are the rows of `samples` in the survey.
     """
     owners: list[int] = []  # for each way of parting, the index of its sample
     halves: list[Ink | Glyph] = []
@@ -115,13 +121,18 @@ def _distances_when_halved(
             halves += pair
     best = np.full(len(samples), np.inf)
     if halves:
-        distances = examples.distances(survey.reduce(halves), np.repeat(rows[owners], 2))
-        np.minimum.at(best, owners, distances.reshape(-1, 2).max(axis=1))
+        half_vectors = survey.reduce(halves)
+        distances = examples.distances(half_vectors, np.repeat(rows[owners], 2))
+        of_worse_halves = distances.reshape(-1, 2).max(axis=1)
+        np.minimum.at(best, owners, of_worse_halves)
     return best
 
 
 def _is_struck_out(image: Pixels, examples: _Examples, *, is_long: bool) -> bool:
-    """True if a line crosses the image, and it has holes: as many as usual if its line `is_long`, or else more."""
+    """True if a straight line crosses the image, and its ink encloses more holes than is usual for the class.
+
+    If the sample `is_long`, with ink enough for two, the usual number of holes will do, but not none.
+    """
     least_holes = examples.usual_holes if is_long else examples.usual_holes + 1
     return _holes(image) >= max(least_holes, 1) and _is_crossed(image)
 
@@ -135,6 +146,7 @@ def _halves(data: Ink | Glyph) -> list[tuple[Ink, Ink]] | list[tuple[Glyph, Glyp
         pairs = (_sides(data.image, axis) for axis in (0, 1))
         return [pair for pair in pairs if pair]
     strokes = data.strokes()
+    # `NOTHING` is a tiny length, so that a trace of dots alone does not divide by zero.
     lengths = [np.hypot(*np.diff(stroke, axis=0).T).sum() + NOTHING for stroke in strokes]
     drawn = np.cumsum(lengths)
     from_middle = np.abs(drawn / drawn[-1] - 0.5)  # at the end of each stroke, as a share of the line
@@ -142,7 +154,13 @@ def _halves(data: Ink | Glyph) -> list[tuple[Ink, Ink]] | list[tuple[Glyph, Glyp
 
     def ink(half: list[Floats]) -> Ink:
         """A trace made of these strokes, with the pen down in all of them."""
-        return Ink(("X", "Y"), np.concatenate(half), tuple(map(len, half)), (True,) * len(half), "down")
+        return Ink(
+            channels=("X", "Y"),
+            points=np.concatenate(half),
+            lengths=tuple(map(len, half)),
+            down=(True,) * len(half),
+            y_axis="down",
+        )
 
     return [(ink(strokes[:cut]), ink(strokes[cut:])) for cut in cuts]
 
@@ -154,9 +172,12 @@ def _sides(image: Pixels, axis: int) -> tuple[Glyph, Glyph] | None:
     from_middle = np.abs(np.linspace(-1, 1, GLYPH_SIZE - 2 * margin))  # breaks ties
     cut = margin + int(np.argmin(profile[margin:-margin] + from_middle))
     before, after = np.split(image, [cut], axis=axis)
-    first, first_has_ink = normalize_picture(255 - before)
+    first, first_has_ink = normalize_picture(255 - before)  # which takes dark on light
     second, second_has_ink = normalize_picture(255 - after)
-    return (Glyph(first, first), Glyph(second, second)) if first_has_ink and second_has_ink else None
+    if not (first_has_ink and second_has_ink):
+        return None
+    # The halves have no crop of their own, so the image stands in for it.
+    return Glyph(image=first, crop=first), Glyph(image=second, crop=second)
 
 
 def _holes(image: Pixels) -> int:
@@ -174,11 +195,15 @@ def _is_crossed(image: Pixels) -> bool:
     for along, across in zip(_projected(points, angles), _projected(points, angles + np.pi / 2), strict=True):
         if len(along) < 2 or np.ptp(along) < LEAST_LENGTH or np.ptp(across) < LEAST_BREADTH:
             continue
-        turned = np.zeros((int(np.ptp(across)) + 2, int(np.ptp(along)) + 2), np.uint8)  # so that the line is level
-        turned[(across - across.min()).round().astype(int), (along - along.min()).round().astype(int)] = 1
-        thickened = cv2.dilate(turned, np.ones((3, 1), np.uint8))
+        # Draw the ink turned so that this direction is level, with room for rounding up. A line then fills a row.
+        turned = np.zeros((int(np.ptp(across)) + 2, int(np.ptp(along)) + 2), np.uint8)
+        turned_rows = (across - across.min()).round().astype(int)
+        turned_columns = (along - along.min()).round().astype(int)
+        turned[turned_rows, turned_columns] = 1
+        thickened = cv2.dilate(turned, np.ones((3, 1), np.uint8))  # the line may waver by a pixel
         quarter = len(turned) // 4
-        if thickened[quarter:-quarter, :-1].mean(axis=1).max() >= LINE_SPAN:
+        ink_shares = thickened[quarter:-quarter, :-1].mean(axis=1)  # of each row in the middle half
+        if ink_shares.max() >= LINE_SPAN:
             return True
     return False
 

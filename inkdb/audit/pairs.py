@@ -1,4 +1,7 @@
-"""Pairs of classes that many writers' samples confuse. One such sample is little evidence of a wrong label."""
+"""Pairs of classes that many writers' samples confuse. One such sample is little evidence of a wrong label.
+
+Classes and writers are ids. `NONE` stands for no label, no guess, or an unknown writer.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -12,7 +15,7 @@ from inkdb.records import Floats, Integers
 LEAST_SHARE = 0.05  # of the two classes' samples
 LEAST_NOTICED = 0.4  # of the samples that lie nearer another class's mean, that the model must have mistaken too
 MOST_SLIPPED = 0.25  # of a class's samples
-ONE_WAY = 0.15  # the share of confusions one way that may go the other
+ONE_WAY = 0.15  # a confusion is one-way if its rate in the other direction is at most this share of its own
 LEAST_SAMPLES = 8  # that are confused, for a pair to be named
 LEAST_WRITERS = 3  # of those samples
 
@@ -57,14 +60,15 @@ class Confusions:
     def share(self, label: int, rival: int, writer: int, *, repeated: bool) -> float:
         """Return the share of the two classes' samples that are confused, not counting the mistakes of `writer`.
 
+        One more mistake is taken off, since a single slip is no habit. The share is 0 if the mistakes are all slips.
         `repeated` says that the sample in question came straight after the rival's prompt.
-        One more mistake is taken off, since a single slip is no habit. The share is 0 if `_are_slips` explains them
-        all.
         """
         pair = frozenset((label, rival))
         if pair not in self._totals or self._are_slips(label, rival, repeated):
             return 0.0
-        others = self._totals[pair] - (1 if writer == NONE else self._writers[pair][writer])
+        # If the writer is unknown, only the sample in question is known to be theirs.
+        of_writer = 1 if writer == NONE else self._writers[pair][writer]
+        others = self._totals[pair] - of_writer
         return max(others - 1, 0) / (self._sizes[label] + self._sizes[rival])
 
     def _are_slips(self, label: int, rival: int, repeated: bool) -> bool:
@@ -72,7 +76,7 @@ class Confusions:
 
         Classes that look alike are confused both ways. A slip goes one way, whoever makes it, but so does a way of
         writing, such as a 1 that is a bare stroke. Many samples therefore count as slips only where the order of the
-        prompts explains them. Otherwise the pair is named.
+        prompts explains them. Otherwise they are left for `pairs` to report.
         """
         if self._one_way[label, rival] >= LEAST_SAMPLES and not repeated:
             return False
@@ -84,11 +88,14 @@ class Confusions:
         """The pairs of classes that are confused in many writers' samples, worst first."""
         pairs = []
         for (first, second), writers in self._writers.items():
-            of_worst_writer = 0 if NONE in writers else max(writers.values())
+            has_unknown_writers = NONE in writers  # who are taken to be many
+            of_worst_writer = 0 if has_unknown_writers else max(writers.values())
             samples = writers.total()
             others = samples - of_worst_writer
-            is_widespread = NONE in writers or (len(writers) >= LEAST_WRITERS and others > of_worst_writer)
-            if not is_widespread or samples < LEAST_NOTICED * LEAST_SAMPLES:
+            is_shared_by_writers = len(writers) >= LEAST_WRITERS and others > of_worst_writer
+            is_widespread = has_unknown_writers or is_shared_by_writers
+            are_too_few = samples < LEAST_NOTICED * LEAST_SAMPLES  # for either of the two tests below to pass
+            if not is_widespread or are_too_few:
                 continue
             size = self._sizes[first] + self._sizes[second]
             one, other = sorted((names[first], names[second]))
@@ -108,7 +115,7 @@ class Confusions:
         errs both ways.
         """
         if confused < LEAST_NOTICED * LEAST_SHARE * min(self._sizes[first], self._sizes[second]):
-            return None
+            return None  # too few for `are_many` and `are_noticed` both to hold
         for label, rival in ((first, second), (second, first)):
             label_rows = np.flatnonzero(self._facts.labels == label)
             rival_rows = np.flatnonzero(self._facts.labels == rival)

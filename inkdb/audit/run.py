@@ -1,4 +1,9 @@
-"""Runs the checks over a selection, and stores what they find. No lock is held while they compute."""
+"""Runs the checks over a selection, and stores what they find. No lock is held while they compute.
+
+A sample is `checked` if a person decided on it singly, not in bulk, and its `reviews` count the decisions of either
+kind. In a column of ids, `NONE` stands for a missing label or writer. A survey has the features of the samples of one
+kind: pen traces or images.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -154,7 +159,8 @@ def _with_evidence(selected: SampleColumns, others: SampleColumns, picks_classes
         return selected, np.ones(len(selected), bool)
     classes, numbers = np.unique(others.labels, return_inverse=True)
     count = min(max(EVIDENCE_EACH * len(classes), LEAST_EVIDENCE), MOST_EVIDENCE)
-    both = selected.joined(others.subset(even_sample(numbers, count, np.random.default_rng(0))))
+    drawn = even_sample(numbers, count, np.random.default_rng(0))  # from each class in turn
+    both = selected.joined(others.subset(drawn))
     return both, np.isin(both.ids, selected.ids)
 
 
@@ -206,7 +212,8 @@ class _Checker:
     def _check_shapes(self, survey: Survey, encodings: Encodings) -> None:
         """Find what nearest neighbours show: duplicates, which the leak check needs too, and outliers."""
         with threadpool_limits(1, "blas"):  # these products are too small to share out
-            near = neighbours_of(survey.vectors, np.unique(survey.originals), self._progress)
+            distinct_rows = np.unique(survey.originals)  # the first of each set of identical samples
+            near = neighbours_of(survey.vectors, distinct_rows, self._progress)
             self.findings += duplicates(survey, near)
             if "outlier" in self._checks:
                 self.findings += outliers(survey, near, encodings)
@@ -215,9 +222,10 @@ class _Checker:
         """Find single labels that are likely wrong, and pairs of classes that many writers confuse."""
         label_check = LabelCheck(survey, guesses, self._recordings)
         listed, likely_wrong = label_check.findings(max(self._at_least, self._look_at))
-        raised = max(self._at_least, sum(finding.score >= RAISED for finding in listed))
-        self.findings += listed[:raised]
-        self.only_listed += listed[raised:]
+        high_scoring = sum(finding.score >= RAISED for finding in listed)  # these come first in the list
+        stored_count = max(self._at_least, high_scoring)
+        self.findings += listed[:stored_count]
+        self.only_listed += listed[stored_count:]
         self.likely_wrong += likely_wrong
         self.confused += label_check.confusions.pairs(survey.names.classes)
 
@@ -233,7 +241,7 @@ class _Checker:
             for name in split_names(connection):
                 split_id = split_row(connection, name).id
                 if release_of_split(connection, split_id):
-                    continue  # nothing could mend that
+                    continue  # a release's split is frozen, so a leak in it cannot be mended
                 members = members_of(connection, split_id)
                 self.findings += leaks(name, members.subset(np.isin(members.ids, audited.ids)), copies, names)
 
@@ -242,10 +250,11 @@ def _unjudged(survey: Survey, guesses: FoldGuesses) -> list[str]:
     """Notes on the labels that could not be judged, or that were judged without keeping their writer apart."""
     noun = "pen trace" if survey.facts.is_ink[0] else "image"
     labelled = survey.audited & (survey.facts.labels != NONE)
+    is_judged = ~np.isnan(guesses.given)  # `given` is the model's score for the sample's own label
     notes = []
-    if lacking := int((labelled & np.isnan(guesses.given)).sum()):
+    if lacking := int((labelled & ~is_judged).sum()):
         notes.append(f"The labels of {counted(lacking, noun)} were not judged: too few other writers have their class.")
-    dealt_singly = labelled & ~np.isnan(guesses.given)
+    dealt_singly = labelled & is_judged  # put into folds one by one, and not writer by writer
     if guesses.by_writer:
         dealt_singly &= survey.facts.writers == NONE
     if count := int(dealt_singly.sum()):
@@ -282,9 +291,10 @@ def _store(
 def _as_seen(audited: SampleColumns, raised: Sequence[Finding]) -> dict[int, findings.Audited]:
     """The label, y axis and number of reviews that the audit saw, by the id of each sample with a finding."""
     flagged = audited.subset(np.isin(audited.ids, [sample_id for finding in raised for sample_id in finding.ids]))
-    # A finding lapses once a sample has more reviews than this, so a sample that was checked singly stays settled.
-    doubted = np.where(flagged.checked, 0, flagged.reviews)
-    columns = zip(flagged.ids.tolist(), flagged.labels.tolist(), flagged.y_down.tolist(), doubted.tolist(), strict=True)
+    # A finding lapses once its sample has more reviews than are recorded here. Recording 0 for a checked sample makes
+    # its finding lapse at once, so that the sample stays settled.
+    seen_reviews = np.where(flagged.checked, 0, flagged.reviews).tolist()
+    columns = zip(flagged.ids.tolist(), flagged.labels.tolist(), flagged.y_down.tolist(), seen_reviews, strict=True)
     return {
         sample_id: findings.Audited(None if label == NONE else label, _Y_AXES.get(y_down), reviews)
         for sample_id, label, y_down, reviews in columns

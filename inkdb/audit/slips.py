@@ -38,13 +38,15 @@ class Slip:
 def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None:
     """The shift of labels that most improves their match with the model's guesses, or None if none does enough.
 
-    `best` has each sample's likeliest classes, and `usual` is how often the first is right in the whole corpus.
-    `facts` are the samples of one group, such as a page. `best` has a row of class ids for each, best first.
+    `facts` are the samples of one group, such as a page. `best` has a row of the likeliest class ids for each, best
+    first. `usual` is how often the first is right in the whole corpus.
     """
     given = _support(best, facts.labels)
-    if (1 - given).sum() < LEAST_GAIN:
+    most_to_gain = (1 - given).sum()
+    if most_to_gain < LEAST_GAIN:
         return None
-    ways: tuple[Along, ...] = ("order",) if (facts.pages == NONE).any() else ("order", "row", "column")
+    all_on_pages = (facts.pages != NONE).all()  # only those have rows and columns
+    ways: tuple[Along, ...] = ("order", "row", "column") if all_on_pages else ("order",)
     sequences = {along: Sequences(facts, along) for along in ways}
     slip = None
     for by, along, wrap in product(STEPS, ways, (False, True)):
@@ -55,11 +57,13 @@ def find_slip(facts: SampleColumns, best: Integers, usual: float) -> Slip | None
         gain_needed = max(LEAST_GAIN, slip.gain + LEAST_LEAD if slip else 0)
         if gains[gains > 0].sum() < gain_needed:
             continue
-        start, stop = _best_stretch(gains) if along == "order" and not wrap else (0, len(gains))
+        may_be_partial = along == "order" and not wrap
+        start, stop = _best_stretch(gains) if may_be_partial else (0, len(gains))
         gain = float(gains[start:stop].sum())
         agreement = float(shifted[start:stop].sum() / max(stop - start, 1))
         if gain >= gain_needed and agreement >= max(LEAST_AGREEMENT * usual, CHANCE):
-            slip = Slip(gain, start, stop, by, along, wrap, float((shifted[start:stop] == 1).mean()))
+            is_best_guess = shifted[start:stop] == 1
+            slip = Slip(gain, start, stop, by, along, wrap, agreement=float(is_best_guess.mean()))
     return slip
 
 
@@ -72,10 +76,11 @@ def _support(best: Integers, labels: Integers) -> Floats:
 def _best_stretch(gains: Floats) -> tuple[int, int]:
     """The start and stop of the run with the largest sum.
 
-    It is extended to either end of the group where that loses less than one sample's gain, since slips last.
+    It is extended to either end of the group where that loses less than one sample's gain, since a slip tends to go on.
     """
-    totals = np.r_[0, np.cumsum(gains)]
-    stop = int((totals - np.minimum.accumulate(totals)).argmax())
+    totals = np.r_[0, np.cumsum(gains)]  # the sum of the gains before each place
+    best_sum_by_stop = totals - np.minimum.accumulate(totals)
+    stop = int(best_sum_by_stop.argmax())
     start = int(totals[: stop + 1].argmin())
     if totals[start] > -1:
         start = 0

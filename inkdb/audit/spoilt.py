@@ -1,4 +1,8 @@
-"""Pictures that the glyph encoder finds unlike their class, because they are struck out, blotted or scribbled on."""
+"""Pictures that the glyph encoder finds unlike their class, because they are struck out, blotted or scribbled on.
+
+The encoder gives each picture an embedding: a vector of length 1, so that the product of two is their cosine. A row is
+a sample's index in the survey's arrays, and `survey.originals` gives each the row of the first identical sample.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -89,8 +93,12 @@ def spoilt(survey: Survey, encodings: Encodings, rows: Integers) -> Iterator[Spo
             row = int(group_rows[at])
             if _has_stray_mark(survey, row, shapes, shortfalls[at]):
                 yield Spoilt(row, "stray-mark", "has a stray mark: without it, it looks like its class")
-            elif shortfalls[at] >= MARKED_SHORTFALL and kinds[at, list(_MARKS)].sum() >= MARKED_CONFIDENCE:
-                kind, message = _MARKS[max(_MARKS, key=kinds[at].__getitem__)]
+                continue
+            confidences = kinds[at]  # by `Kind`
+            is_marked = confidences[list(_MARKS)].sum() >= MARKED_CONFIDENCE
+            if is_marked and shortfalls[at] >= MARKED_SHORTFALL:
+                likeliest_mark = max(_MARKS, key=confidences.__getitem__)
+                kind, message = _MARKS[likeliest_mark]
                 yield Spoilt(row, kind, f"{message}: it is unlike its class")
 
 
@@ -123,11 +131,12 @@ def _has_stray_mark(survey: Survey, row: int, shapes: _ClassShapes, shortfall: f
 
 
 def _without_each_piece(image: Pixels) -> Iterator[Pixels]:
-    """For each sizeable connected piece of ink, the 50×50 picture of the rest."""
+    """For each sizeable connected piece of ink, the 50×50 picture of the rest. All pictures are light on black."""
     count, pieces = cv2.connectedComponents((image > INK_LEVEL).view(np.uint8))
     sizes = np.bincount(pieces.ravel())
-    for piece in range(1, count):
+    for piece in range(1, count):  # piece 0 is the paper
         if LEAST_PIECE <= sizes[piece] / sizes[1:].sum() <= MOST_PIECE:
             with_rim = cv2.dilate((pieces == piece).view(np.uint8), np.ones((3, 3), np.uint8))
-            rest, _ = normalize_picture(255 - np.where(with_rim, 0, image).astype(np.uint8))
+            erased = np.where(with_rim, 0, image).astype(np.uint8)
+            rest, _ = normalize_picture(255 - erased)  # which takes dark on light
             yield rest

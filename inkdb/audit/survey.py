@@ -1,4 +1,8 @@
-"""One pass over the ink or the pixels, which keeps only what the checks need of each sample."""
+"""One pass over the ink or the pixels, which keeps only what the checks need of each sample.
+
+A pose is a way of looking at a pen trace: upright, as it is stored, or upside down. Comparing the two shows a wrong y
+axis. To reduce a sample's features is to project them on their principal axes.
+"""
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
@@ -32,7 +36,7 @@ DIMS = 160  # of the vectors
 COARSE_DIMS = 40  # of the poses
 UPRIGHT, UPSIDE_DOWN = range(2)  # the poses
 SPARE_DIMS = 6  # beside the vectors, for size and place: to add those later would copy them all
-MOST_IN_SINGLE = 250_000  # samples: the vectors of more are kept in half precision
+MOST_IN_SINGLE = 250_000  # samples: with more, the vectors are float16 instead of float32
 MOST_FITTED = 6000  # samples that the axes are found from
 
 
@@ -52,7 +56,7 @@ class Survey:
     facts: SampleColumns
     names: Names
     audited: Mask  # the samples that findings may be about: the others are only evidence
-    vectors: Floats  # the features of `auto`, reduced
+    vectors: Floats  # the features of the recipe `auto`, reduced
     # For ink, coarser vectors for each pose. Their last value is the length of what the reduction lost.
     poses: Floats | None  # (poses, samples, values)
     measures: Floats  # the logarithms of the `MEASURES`
@@ -65,7 +69,10 @@ class Survey:
     wide_vectors: Floats  # the array that `vectors` is a view of, with `SPARE_DIMS` more columns
 
     def widened(self, columns: Floats) -> Floats:
-        """`vectors` with up to `SPARE_DIMS` more columns. They share their memory, so a later call overwrites these."""
+        """Return `vectors` with `columns`, at most `SPARE_DIMS` of them, added on the right.
+
+        The result is a view of `wide_vectors`, so a later call overwrites the added columns.
+        """
         widened = self.wide_vectors[:, : self.vectors.shape[1] + columns.shape[1]]
         widened[:, self.vectors.shape[1] :] = columns
         return widened
@@ -74,9 +81,8 @@ class Survey:
 def take_survey(database: Database, facts: SampleColumns, names: Names, audited: Mask, progress: Progress) -> Survey:
     """Read samples of one kind block by block, and keep their reduced features, measures and fingerprints.
 
-    `audited` marks those that findings may be about.
-    `facts` lists the samples, which are all pen traces or all images, and gives the survey its order of rows. `names`
-    is only passed on to the checks.
+    `facts` lists the samples, which are all pen traces or all images, and gives the survey its order of rows. `audited`
+    marks those that findings may be about. `names` is only passed on to the checks.
     """
     is_ink = bool(facts.is_ink[0])
     features = InkDirections() if is_ink else ImageGradients()
@@ -96,12 +102,13 @@ def take_survey(database: Database, facts: SampleColumns, names: Names, audited:
     vectors = wide_vectors[:, :-SPARE_DIMS]
     poses = np.empty((2, len(facts), coarse.axes_.shape[1] + 1), precision) if is_ink else None
     measures = np.empty((len(facts), len(MEASURES)), np.float32)
-    fingerprints = np.empty(len(facts), "V16")
+    fingerprints = np.empty(len(facts), "V16")  # 16 raw bytes each
     starts = np.zeros(len(facts), np.float32)
-    boxes = np.empty((len(facts), 3))
-    all_are_fitted = len(fitted_ids) == len(facts)
-    with ThreadPoolExecutor(how_many(None)) as threads:
-        # Products wait for a whole round, since their own threads would take the cores from these.
+    boxes = np.empty((len(facts), 3))  # height, width and middle
+    all_are_fitted = len(fitted_ids) == len(facts)  # then `fitted` has every block's features already
+    with ThreadPoolExecutor(how_many(jobs=None)) as threads:
+        # A round of blocks is summarised before any is reduced. Reducing is a matrix product, whose own threads would
+        # compete with these for the cores.
         for first_rows in chunks(range(0, len(facts), BLOCK), BLOCKS_A_ROUND):
             spans = [slice(first, first + BLOCK) for first in first_rows]
             batches = (loaded(facts.ids[span]) for span in spans)
@@ -145,7 +152,8 @@ def _augmented(database: Database, facts: SampleColumns) -> list[Integers]:
     """For each picture that has augmented copies, its row and theirs."""
     order = np.argsort(facts.ids)
     with database.read() as connection:
-        return [order[group] for group in augmented_among(connection, None, facts.ids[order])]
+        groups = augmented_among(connection, where=None, ids=facts.ids[order])
+    return [order[group] for group in groups]
 
 
 class _BatchSummary(NamedTuple):
@@ -167,8 +175,9 @@ def _summarize(features: Features, batch: Batch, known_features: Floats | None) 
 def _with_residue(axes: PrincipalAxes, vectors: Floats) -> Floats:
     """The vectors reduced to `axes`, with the length of what that lost as a last column."""
     kept = axes.transform(vectors)
-    lost = ((vectors - axes.mean_) ** 2).sum(axis=1) - (kept**2).sum(axis=1)
-    return np.column_stack([kept, np.sqrt(np.maximum(lost, 0))])
+    whole_squared = ((vectors - axes.mean_) ** 2).sum(axis=1)
+    lost_squared = whole_squared - (kept**2).sum(axis=1)
+    return np.column_stack([kept, np.sqrt(np.maximum(lost_squared, 0))])
 
 
 def _fingerprints(batch: Batch) -> list[bytes]:
@@ -177,7 +186,8 @@ def _fingerprints(batch: Batch) -> list[bytes]:
         return [digest_of(glyph) for glyph in batch]
     strokes = batch.strokes
     points = (strokes.points + 0.0).data  # adding 0 turns -0.0, which has other bytes, into 0.0
-    lengths = strokes.lengths.data
+    lengths = strokes.lengths.data  # each stroke's number of points
+    # The samples lie end to end. `counts` has each one's number of strokes, and `sizes` its number of points.
     stroke_spans = pairwise([0, *np.cumsum(strokes.counts).tolist()])
     point_spans = pairwise([0, *np.cumsum(strokes.sizes).tolist()])
     return [

@@ -1,4 +1,10 @@
-"""Sessions, writers and pages that are wrong as a whole."""
+"""Sessions, writers and pages that are wrong as a whole.
+
+A row is a sample's index in the survey's arrays, in which `NONE` stands for a missing label, writer or page.
+`guesses.best` has each row's likeliest classes, best first, by a model that did not learn from it. `Means.compare` is
+a second opinion: it gives some of a group's labels (`given`) and, for the samples upright and upside down, the class
+with the `nearest` mean and the `distances` to the mean of their own class.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -124,7 +130,7 @@ class WholeFaults:
 
     def _flipped(self, group: _Group) -> Finding | None:
         """A finding if the group's traces match their labels clearly better upside down, or else None."""
-        if self._survey.poses is None:
+        if self._survey.poses is None:  # images, which are not tried upside down
             return None
         likeness = self._means.compare(group.rows)
         if likeness is None or len(set(likeness.given.tolist())) < LEAST_CLASSES:
@@ -132,7 +138,8 @@ class WholeFaults:
         nearer = float((likeness.distances[UPSIDE_DOWN] < likeness.distances[UPRIGHT]).mean())
         upright = likeness.agreement(UPRIGHT)
         turned = likeness.agreement(UPSIDE_DOWN)
-        if nearer < FLIP_SHARE or turned < upright + FLIP_GAIN or not self._is_to_blame(group, flipped=True):
+        is_better_turned = nearer >= FLIP_SHARE and turned >= upright + FLIP_GAIN
+        if not (is_better_turned and self._is_to_blame(group, flipped=True)):
             return None
         message = f"is upside down: {upright:.0%} of it matches its labels, and {turned:.0%} when turned"
         if self._share(group) > LARGE:
@@ -146,12 +153,13 @@ class WholeFaults:
     def _is_to_blame(self, group: _Group, *, flipped: bool) -> bool:
         """True if the group is at fault, and not the rest: two parts of a corpus that disagree accuse each other.
 
-        The smaller part is blamed, or of two halves the later. But a large part is `flipped` if its strokes start low.
-        `flipped` says that the suspected fault is being upside down.
+        The smaller part is blamed, or of two halves the later. `flipped` says that the suspected fault is being upside
+        down. Writing usually starts at the top, so a large group is then blamed if its traces clearly start low, and
+        cleared if they clearly start high.
         """
         share = self._share(group)
         if flipped and share > LARGE:
-            start = float(self._survey.starts[group.rows].mean())
+            start = float(self._survey.starts[group.rows].mean())  # positive below the trace's middle
             if abs(start) > CLEAR_START:
                 return start > 0
         # Of two halves, the later is the one without the survey's first row.
@@ -162,7 +170,7 @@ class WholeFaults:
     def _slipped(self, group: _Group) -> Finding | None:
         """A finding if the group's labels, or a run of them, match better when moved along, or else None."""
         facts = self._survey.facts.subset(group.rows)
-        if group.noun == "writer" and (facts.pages != NONE).any():
+        if group.noun == "writer" and (facts.pages != NONE).any():  # those are tried page by page
             return None
         slip = find_slip(facts, self._guesses.best[group.rows], self._usual)
         if slip is None:
@@ -223,10 +231,12 @@ class WholeFaults:
         message = f"is unlike its labels: only {agreement:.0%} of it matches them ({examples})"
         review = ("review", *self._query(group))
         (label, guess), count = mistakes.most_common(1)[0]
-        if count >= ONE_MISTAKE * len(given) and len(set(given.tolist())) == 1:
+        has_one_label = len(set(given.tolist())) == 1
+        if has_one_label and count >= ONE_MISTAKE * len(given):
             # Only a person can tell a wrong label from one writer's own form of a letter, such as a cursive r.
             finding = self._finding(group, "unlike", 1 - agreement, message, (*review, f"class={quote(label)}"))
             return replace(finding, facts={**finding.facts, "class": label, "suggested": guess})
+        # With no label to suggest, the finding ranks lower.
         return self._finding(group, "unlike", 0.5 - agreement / 2, message, review)
 
     def _finding(self, group: _Group, fault: str, share: float, message: str, mend: tuple[str, ...]) -> Finding:
@@ -237,7 +247,7 @@ class WholeFaults:
         terms = self._terms(group)
         ids = tuple(self._survey.facts.ids[group.rows].tolist())
         name = next(iter(terms.values()))
-        if terms.get("page", "0") != "0":
+        if terms.get("page", "0") != "0":  # pages count from 0, and a file's first goes by the file's name alone
             name += f" (page {terms['page']})"
         if group.noun == "writer":
             name += f" in the session {terms['session']}"

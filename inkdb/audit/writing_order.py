@@ -1,4 +1,7 @@
-"""Which class was written just before each sample, where the order of writing is known."""
+"""Which class was written just before each sample, where the order of writing is known.
+
+`NONE` stands for a missing value: no label, or no page for a sample that was not cut from a scan.
+"""
 
 from collections.abc import Collection
 
@@ -52,9 +55,10 @@ def written_before(facts: SampleColumns, guessed: Integers, recordings: Collecti
 def _are_regular(earlier: Integers, later: Integers, files: Integers) -> Mask:
     """Mark the steps that are in a file whose labels follow each other in a regular way.
 
-    A usual step repeats the label, or goes on to the one that most often follows it. A file must be at least half-way
-    from the share of those that shuffling would give, to all.
     Each array has an entry for each step: the label before it, the label after it, and the number of its file.
+
+    A usual step repeats the label, or goes on to the one that most often follows it. A regular file's share of usual
+    steps is nearer to 1 than to the share that shuffling would give: if that is 20%, it needs more than 60%.
     """
     regular = np.zeros(len(files), bool)
     if not len(files):
@@ -65,8 +69,11 @@ def _are_regular(earlier: Integers, later: Integers, files: Integers) -> Mask:
     is_usual = (later == earlier) | (later == successors[earlier])
     for steps in groups_of(files):
         if len(steps) >= LEAST_STEPS:
+            # Each class's share of the file. The extra last one is 0, and stands for "no usual successor".
             shares = np.bincount(later[steps], minlength=len(classes) + 1) / len(steps)
-            by_chance = (shares[earlier[steps]] + shares[successors[earlier[steps]]]).mean()
+            chance_of_repeat = shares[earlier[steps]]
+            chance_of_successor = shares[successors[earlier[steps]]]
+            by_chance = (chance_of_repeat + chance_of_successor).mean()
             regular[steps] = is_usual[steps].mean() > (1 + by_chance) / 2 + ROUNDING
     return regular
 
@@ -78,7 +85,8 @@ def _usual_successors(earlier: Integers, later: Integers, classes: int) -> Integ
     without such a successor gets the value `classes`.
     """
     changes = earlier != later
-    pairs, counts = np.unique(earlier[changes] * classes + later[changes], return_counts=True)
+    pair_numbers = earlier[changes] * classes + later[changes]  # one number for both, which `divmod` parts again
+    pairs, counts = np.unique(pair_numbers, return_counts=True)
     successors = np.full(classes, classes)
     order = np.argsort(counts, kind="stable")  # the commonest come last, and so overwrite the others
     for pair in pairs[order][counts[order] > 1].tolist():

@@ -33,13 +33,14 @@ def csv_writer(path: Path) -> Iterator[Write]:
                 file.write(",".join(map(_cell, columns)) + "\r\n")
                 has_header = True
             rows = zip(*map(_cells, columns.values()), strict=True)
-            file.write("\r\n".join([*map(",".join, rows), ""]))
+            lines = map(",".join, rows)
+            file.write("\r\n".join([*lines, ""]))  # the empty one ends the last line
 
         yield write
 
 
 def _cells(values: Sequence[Any]) -> Iterable[str]:
-    """Return a column's values as cells.
+    """Return a column's values as cells. There must be at least one, and all but None must be of one type.
 
     Most columns have few values, and spelling each once is several times faster than the csv module.
     """

@@ -9,9 +9,12 @@ from collections.abc import Iterable
 UNLABELLED = "unlabelled"  # the folder of pictures with no label
 HASH_DIGITS = 8
 MAX_LENGTH = 48  # characters, so that even four bytes each stay within every file system's limit
+# Windows' devices, such as con and com1, and the names that an export uses itself.
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\w|lpt\w|readme|metadata|unlabelled)", re.IGNORECASE)
 # Hugging Face would take a folder with one of these words in its name for a split.
 _SPLIT_WORD = re.compile(r"(?<![a-z])(train|training|test|testing|eval|evaluation|val|valid|validation|dev)(?![a-z])")
+# One character. It is in the first group if it parts two words, as in `a-b`, `a_b` or `a b`, and else in the second.
+_CHARACTER = re.compile(r"((?<=\w)[-_ ](?=\w))|(.)", re.DOTALL)
 
 
 def path_in(part: str, name: str) -> str:
@@ -26,7 +29,7 @@ def readable(text: str) -> str:
     a reserved name or a word such as `train` gets an x after it. Different texts may get the same name: see `distinct`.
     """
     pieces = []
-    for between_words, character in re.findall(r"(?s)((?<=\w)[-_ ](?=\w))|(.)", text):
+    for between_words, character in _CHARACTER.findall(text):
         if between_words:
             pieces.append(between_words.replace(" ", "-"))
         elif unicodedata.category(character)[0] in "LMN":
@@ -54,4 +57,5 @@ def distinct(texts: Iterable[str]) -> dict[str, str]:
 
 
 def _folded(name: str) -> str:
+    """Return a key that is equal for names which differ only in case or in their Unicode form."""
     return unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", name).upper().casefold())

@@ -87,7 +87,7 @@ class Job:
         self.total = sum(stats.samples for stats in self.counts.values())
         self._source_aliases: dict[str, str] = {}
         self.warnings: list[str] = []
-        self.release = release_in_view(self.connection)
+        self.release = release_in_view(self.connection)  # the one being exported, or None
         # Maps a sample's id here to its id in the release, where a merge has made the two differ.
         self.first_ids = first_ids(self.connection)
 
@@ -97,6 +97,7 @@ class Job:
 
     @property
     def png_size(self) -> int | None:
+        """The side of each PNG in pixels, or None with --crop, where each keeps its own size."""
         return None if self.options.crop else self.size
 
     @cached_property
@@ -112,12 +113,16 @@ class Job:
 
     @cached_property
     def numbers(self) -> dict[str, int]:
-        """Each label's number, for formats that have no text. Small whole numbers stand for themselves."""
+        """Each label's number, for formats that have no text.
+
+        If all the labels are numbers from 0 to 9999, each stands for itself. Otherwise they are numbered from 0.
+        """
         labels_are_numbers = all(re.fullmatch("0|[1-9][0-9]{0,3}", label) for label in self.labels)
         return {label: int(label) if labels_are_numbers else number for number, label in enumerate(self.labels)}
 
     @cached_property
     def descriptions(self) -> dict[str, str]:
+        """The classes' descriptions, by label."""
         return {label: details.get("description", "") for label, details in CLASSES.details(self.connection).items()}
 
     @cached_property
@@ -166,14 +171,15 @@ class Job:
         A task is an item, which stays in this process, and the arguments for `work`. A large export uses worker
         processes.
         """
-        return closing(mapped(work, tasks, self.options.jobs if self.total >= WORTH_WORKERS else 1))
+        jobs = self.options.jobs if self.total >= WORTH_WORKERS else 1
+        return closing(mapped(work, tasks, jobs))
 
     def shown(self, block: Block) -> Block:
         """Return the block with the ids and names that the export gives its samples, and report those as progress."""
         ids = block["id"]
         self.done += len(ids)
         self.progress("Exporting", self.done, self.total)
-        block = block | {"id": list(map(self.first_ids.get, ids, ids))}  # an id that is not there stays
+        block = block | {"id": list(map(self.first_ids.get, ids, ids))}  # `get(id, id)`: an id that is not there stays
         return self._anonymous(block) if self.options.anonymize else block
 
     def _anonymous(self, block: Block) -> Block:
@@ -220,8 +226,10 @@ class Job:
 def _undated(row: tuple[Any, ...]) -> tuple[Any, ...]:
     """A row of a `Batch`, without the date on which it was written."""
     y_axis, channels, x_per_mm, y_per_mm, declared, data, image, crop = row
-    ink = undated(channels, x_per_mm, y_per_mm, declared, data) if image is None else None
-    if ink is None:
+    if image is not None:  # a glyph has no times
+        return row
+    ink = undated(channels, x_per_mm, y_per_mm, declared, data)
+    if ink is None:  # it tells no date as it is
         return row
     return y_axis, channels, x_per_mm, y_per_mm, declared, pack_ink(ink), image, crop
 

@@ -1,7 +1,7 @@
 """Which of a folder's files an earlier export made, and so may be replaced.
 
-`.inkdb-export` names the export's top entries, and its `SHA256SUMS` every file in them. People make
-that list again after adding files, so the manifest ends with a seal of it.
+The manifest, `.inkdb-export`, names the export's top entries. `SHA256SUMS` (`checksums.NAME`) lists every file in them.
+People make that list again after adding their own files, so the manifest ends with a seal: a hash of the original list.
 """
 
 import hashlib
@@ -17,7 +17,8 @@ from inkdb.exporters.documents import checksums
 NAME = ".inkdb-export"
 LAST_LISTED = "croissant.json"  # an export ends its checksums with this file, so later lines are someone else's
 SEAL = "seal:"
-# Earlier exports had no seal, or no checksums at all. In their folders, they made only files with such names.
+# Earlier exports had no seal, or no checksums at all. In their folders, they made only files with such names:
+# 17.png, metadata.jsonl, metadata.parquet, 00001-anna.dat or 00001-anna.inkml.
 _EARLY_FILE = re.compile(r"[0-9]+\.png|metadata\.(jsonl|parquet)|[0-9]{5,}-.*\.(dat|inkml)")
 
 
@@ -68,7 +69,8 @@ def exported_files(folder: Path) -> dict[str, str | None]:
         for inner in files_in(folder / entry):
             path = f"{entry}/{inner}"
             name_fits = is_sealed or _EARLY_FILE.fullmatch(inner.rpartition("/")[2])
-            if name_fits and (path in sums or not has_sums):
+            is_unlisted = has_sums and path not in sums
+            if name_fits and not is_unlisted:
                 exported[path] = sums.get(path)
     return exported
 

@@ -1,4 +1,7 @@
-"""Which samples an export holds, and in which of its parts."""
+"""Which samples an export holds, and in which of its parts.
+
+A split's `PARTS` are train, val and test. An export without a split has the single part `WHOLE`.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -34,7 +37,7 @@ def select(connection: Any, chosen: Filter, format_name: str, needs: str, option
     format can hold. If no sample is left, any format but `corpus` raises `NotFoundError`.
     """
     if options.run:
-        chosen = chosen.narrowed(predicted(chosen.run_id))
+        chosen = chosen.narrowed(predicted(chosen.run_id))  # to the samples that have a prediction in the run
     if format_name != "csv":  # no other format has predictions
         chosen = replace(chosen, run_id=None)
     part_names: dict[str, str] = {}
@@ -107,11 +110,10 @@ def _every_part(connection: Any, asked: str) -> dict[str, Filter]:
 
 
 def _part_names(connection: Any, asked: str) -> dict[str, str]:
-    """Map each part's name in the export to its name in a query.
+    """Map each part's name in the export to its name in a query, such as `test` to `main/test`.
 
-    The folds of a split are `fold0` and so on, unless one is named.
-
-    `asked` is the value of --split, such as `main`, `main/test` or `main/2`.
+    `asked` is the value of --split, such as `main`, `main/test` or `main/2`. If it names no fold of a split that has
+    folds, each fold's test part is a part of the export: `fold0` is `main/0/test`.
     """
     name, *rest = asked.split("/")
     split = split_row(connection, name)

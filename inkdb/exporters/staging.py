@@ -40,7 +40,7 @@ def staged(
         _refuse(destination, is_folder, force, protected)
         into_existing_folder = is_folder and destination.is_dir()
         home = destination if into_existing_folder else _nearest_existing_parent(destination)
-        stage = Path(tempfile.mkdtemp(".partial", f".{destination.name[:40]}.", home))
+        stage = Path(tempfile.mkdtemp(suffix=".partial", prefix=f".{destination.name[:40]}.", dir=home))
         try:
             (stage / "new").mkdir()
             yield stage / "new"
@@ -75,7 +75,10 @@ def _refuse(destination: Path, is_folder: bool, force: bool, protected: Path | N
         raise ConflictError(f"{destination}: is {existing}, and this export is {wanted}. Name another.")
     if not is_folder:
         _protect(destination, protected)
-    if not force and (not is_folder or any(destination.iterdir())):
+    if force:
+        return
+    is_empty_folder = is_folder and not any(destination.iterdir())
+    if not is_empty_folder:
         raise ConflictError(f"{destination}: already exists. Name another, or replace it with --force.")
 
 
@@ -83,7 +86,7 @@ def _protect(path: Path, protected: Path | None) -> None:
     """Refuse to replace `path` if it is `protected`, this corpus's own file, or another corpus that is open."""
     if protected and path.exists() and path.samefile(protected):
         raise ConflictError(f"{path}: is or holds the corpus itself. Export to somewhere else.")
-    if os.path.exists(f"{path}-wal"):
+    if os.path.exists(f"{path}-wal"):  # SQLite keeps this log beside a database that is open
         raise ConflictError(f"{path}: is a corpus that is open, or was not closed. Name another file.")
 
 
@@ -106,7 +109,7 @@ def _replace_export(stage: Path, folder: Path, protected: Path | None, warn: Cal
     An old file that someone has edited is renamed and kept, and `warn` is called with a message about it. The corpus
     file `protected` is never replaced.
     """
-    old = exported_files(folder)
+    old = exported_files(folder)  # by path, each one's checksum when it was exported, or None
     edited = [path for path, digest in old.items() if digest and checksum_of(folder / path) != digest]
     for path in old:
         if "/" not in path:
@@ -141,7 +144,7 @@ def _refuse_foreign(folder: Path, new: Iterable[str], old: set[Path]) -> None:
     in_the_way = set()
     homes: set[Path] = set()
     for path in map(Path, new):
-        homes.update(path.parents[:-1])
+        homes.update(path.parents[:-1])  # the last parent is "."
         if folder / path not in old and os.path.lexists(folder / path):
             in_the_way.add(path.as_posix())
     for home in homes:
@@ -180,6 +183,6 @@ def _carry_out(moves: Iterable[Move]) -> None:
 def _remove_emptied(folder: Path, removed: Iterable[str]) -> None:
     """Remove the folders inside `folder` that are empty now that the files at the `removed` paths are gone."""
     homes = {home for path in removed for home in Path(path).parents[:-1]}
-    for home in sorted(homes, reverse=True):
+    for home in sorted(homes, reverse=True):  # a folder comes after those inside it
         with suppress(OSError):  # it has other files
             (folder / home).rmdir()

@@ -1,4 +1,7 @@
-"""Cuts a glyph out of a scan, where a person has drawn a box."""
+"""Cuts a glyph out of a scan, where a person has drawn a box.
+
+A box is x, y, width and height, in the scan's pixels. A scan is dark on light.
+"""
 
 from collections.abc import Sequence
 
@@ -31,13 +34,13 @@ def cut_box(page: Pixels, box: Box, turns: int) -> Cutting | None:
     paper = np.median(window[~is_ink])
     if paper - np.median(window[is_ink]) < LEAST_CONTRAST:
         return None
-    faint = (paper + window[is_ink].max()) / 2
+    faint = (paper + window[is_ink].max()) / 2  # half-way from the palest ink to the paper, to keep strokes' edges
     x, y, width, height = cv2.boundingRect((window <= faint).view(np.uint8))
     rows = slice(max(y - MARGIN, 0), y + height + MARGIN)
     columns = slice(max(x - MARGIN, 0), x + width + MARGIN)
     crop = window[rows, columns]
     upright = np.ascontiguousarray(np.rot90(crop, -turns))
-    if cut_out(upright) is None:
+    if cut_out(upright) is None:  # too little contrast to normalise
         return None
     tight = (left + columns.start, top + rows.start, crop.shape[1], crop.shape[0])
     image, _ = normalize_picture(upright)
@@ -51,13 +54,14 @@ def turns_of(page: Pixels, known: Sequence[tuple[Box, Glyph]]) -> int:
     """
     likeness = np.zeros(4)
     for box, glyph in known:
-        cutting = cut_box(page, box, 0)
+        cutting = cut_box(page, box, turns=0)
         if cutting is None or not glyph.image.any():
             continue
         unturned = cv2.blur(cutting.glyph.image, BLUR)
         stored = cv2.blur(glyph.image, BLUR)
         for turns in range(4):
-            likeness[turns] += np.corrcoef(np.rot90(unturned, -turns).ravel(), stored.ravel())[0, 1]
+            turned = np.rot90(unturned, -turns)
+            likeness[turns] += np.corrcoef(turned.ravel(), stored.ravel())[0, 1]
     return int(np.nan_to_num(likeness).argmax())
 
 
@@ -91,7 +95,7 @@ def reading_places(boxes: Sequence[Box]) -> list[tuple[int, int]]:
         if not rows or middles[at] > mean_bottom:
             rows.append([])
         rows[-1].append(at)
-        mean_bottom += (bottoms[at] - mean_bottom) / len(rows[-1])
+        mean_bottom += (bottoms[at] - mean_bottom) / len(rows[-1])  # a running mean, which a row's first box resets
     places = {}
     for row, members in enumerate(rows):
         for column, at in enumerate(sorted(members, key=lefts.__getitem__)):

@@ -30,7 +30,8 @@ _RED = (220, 50, 40)
 def contact_sheet(items: Iterable[Ink | Glyph], captions: Sequence[Sequence[str]]) -> Image.Image:
     """Draw the samples in a grid, each above its caption.
 
-    A caption is a few lines, of which the first stands out. A red dot marks where each stroke starts.
+    There must be at least one. A caption is a few lines, of which the first stands out. A red dot marks where each
+    stroke starts.
     """
     steps = math.ceil(math.sqrt(len(captions) * COLUMNS_PER_ROW) / COLUMN_STEP)
     columns = min(len(captions), steps * COLUMN_STEP)

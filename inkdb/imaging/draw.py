@@ -29,11 +29,11 @@ def _fitted(strokes: Strokes, size: int, margin: float) -> Floats:
     `strokes` has many samples end to end, and `strokes.sizes` each one's number of points. Each sample is centred, and
     scaled so that its longer side leaves `margin` pixels at both ends.
     """
-    low, high = strokes.bounds
+    low, high = strokes.bounds  # each sample's least and greatest x and y
     extent = (high - low).max(axis=1, keepdims=True)
     scale = (size - 1 - 2 * margin) / np.where(extent > 0, extent, 1.0)
-    middles = np.repeat((low + high) / 2, strokes.sizes, 0)
-    scales = np.repeat(scale, strokes.sizes, 0)
+    middles = np.repeat((low + high) / 2, strokes.sizes, axis=0)
+    scales = np.repeat(scale, strokes.sizes, axis=0)
     points: Floats = (strokes.points - middles) * scales + (size - 1) / 2
     return points
 
@@ -45,9 +45,9 @@ def fitted_strokes(ink: Ink, size: int, margin: float) -> list[Floats]:
 
 
 def draw_ink(ink: Ink, size: int = GLYPH_SIZE, *, hairline: bool = False) -> Pixels:
-    """Draw a pen trace in a square of `size` pixels.
+    """Draw a pen trace, light on black, in a square of `size` pixels.
 
-    Ink high and paper 0. A `hairline` is one pixel wide, with no grey and no margin.
+    A `hairline` is one pixel wide, with no grey and no margin.
     """
     image: Pixels = _drawn(Strokes.of([ink]), size, hairline)[0]
     return image
@@ -59,22 +59,27 @@ def _drawn(strokes: Strokes, size: int, hairline: bool = False) -> Pixels:
     `strokes.lengths` has each stroke's number of points, and `strokes.counts` each sample's number of strokes.
     """
     width = 1 if hairline else max(1, int(PEN_WIDTH * (size / GLYPH_SIZE) ** 0.5))
-    points = _fitted(strokes, size, 0 if hairline else (MARGIN + 1) * size / GLYPH_SIZE)
+    # At 50×50, that is a glyph's `MARGIN` of paper, and one pixel for half of the pen's width.
+    margin = 0 if hairline else (MARGIN + 1) * size / GLYPH_SIZE
+    points = _fitted(strokes, size, margin)
     points = np.rint(points * (1 << _FRACTION_BITS)).astype(np.int32)
     ends = np.cumsum(strokes.lengths)
     # Repeating the last point makes a stroke of one point a dot.
     points = np.insert(points, ends, points[ends - 1], axis=0)
-    ends = ends + np.arange(1, len(ends) + 1)
+    ends = ends + np.arange(1, len(ends) + 1)  # each stroke is now one point longer
     lines = [points[start:end] for start, end in pairwise([0, *ends.tolist()])]
     images = np.zeros((len(strokes.counts), size, size), np.uint8)
     kind = cv2.LINE_8 if hairline else cv2.LINE_AA
-    for image, (first, last) in zip(images, pairwise([0, *np.cumsum(strokes.counts).tolist()]), strict=True):
-        cv2.polylines(image, lines[first:last], False, 255, width, kind, _FRACTION_BITS)
+    stroke_spans = pairwise([0, *np.cumsum(strokes.counts).tolist()])
+    for image, (first, last) in zip(images, stroke_spans, strict=True):
+        cv2.polylines(
+            image, lines[first:last], isClosed=False, color=255, thickness=width, lineType=kind, shift=_FRACTION_BITS
+        )
     return images
 
 
 def picture(data: Ink | Glyph, size: int = GLYPH_SIZE) -> Pixels:
-    """A glyph's normalised image or a drawing of ink: ink high, paper 0."""
+    """A glyph's normalised image or a drawing of ink, light on black."""
     if isinstance(data, Ink):
         return draw_ink(data, size)
     if size == GLYPH_SIZE:

@@ -53,16 +53,17 @@ class Encoded(NamedTuple):
 def network_input(pictures: Pixels, shapes: Floats | None = None) -> Floats:
     """Turn pictures of (samples, 50, 50) into the network's input: (samples, 4, 24, 24), from 0 to 1.
 
-    Each is framed, with its 2×2 distortion in `shapes` if given. Each 2×2 block of pixels then becomes four channels,
-    since OpenCV is slow on a single channel.
+    Each is centred and scaled into the frame, and distorted by its 2×2 matrix in `shapes` if that is given. Each 2×2
+    block of pixels then becomes four channels, since OpenCV is slow on a single channel.
     """
     frames = framed_pictures(pictures, FRAME, ASPECT, shapes, SPREAD) / np.float32(255)
+    # The axes are the sample, the block's row, the row in the block, the block's column, and the column in the block.
     blocks = frames.reshape(-1, FRAME // 2, 2, FRAME // 2, 2)
     return blocks.transpose(0, 2, 4, 1, 3).reshape(-1, *INPUT_SHAPE)
 
 
 def encode(pictures: Pixels, shapes: Floats | None = None, version: int = VERSION) -> Encoded:
-    """Encode 50×50 pictures with ink high. `shapes` has a 2×2 distortion for each."""
+    """Encode 50×50 pictures that are light on black. `shapes` has a 2×2 matrix to distort each by."""
     count = len(pictures)
     embeddings = np.empty((count, EMBEDDING_SIZE), np.float32)
     kinds = np.empty((count, len(Kind)), np.float32)
@@ -70,6 +71,7 @@ def encode(pictures: Pixels, shapes: Floats | None = None, version: int = VERSIO
         rows = slice(start, start + BATCH)
         frames = network_input(pictures[rows], None if shapes is None else shapes[rows])
         embeddings[rows], kinds[rows] = _outputs(frames, version)
+    # A softmax turns the scores into confidences.
     odds = np.exp(kinds - kinds.max(axis=1, keepdims=True))
     return Encoded(unit_rows(embeddings), odds / odds.sum(axis=1, keepdims=True))
 

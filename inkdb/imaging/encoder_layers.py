@@ -37,7 +37,7 @@ LAYERS = (
     Layer(256, stride=2),
     Layer(128),
 )
-LAST_MAP_SIZE = 3 * 3 * LAYERS[-1].channels
+LAST_MAP_SIZE = 3 * 3 * LAYERS[-1].channels  # three strides of 2 take the 24×24 input to 3×3
 
 
 def encoder_weights(version: int) -> dict[str, Floats]:
@@ -50,8 +50,9 @@ def encoder_weights(version: int) -> dict[str, Floats]:
     for tensor in _values(graph, _INITIALIZER):
         (name,) = _values(tensor, _NAME)
         (data,) = _values(tensor, _RAW_DATA)
-        shape = [_number(size, 0)[0] for size in _values(tensor, _DIMS)]
-        weights[name.decode()] = np.frombuffer(data, "<f2").reshape(shape).astype(np.float32)
+        shape = [_number(size, at=0)[0] for size in _values(tensor, _DIMS)]
+        half_precision = np.frombuffer(data, "<f2").reshape(shape)
+        weights[name.decode()] = half_precision.astype(np.float32)
     return weights
 
 
@@ -72,7 +73,7 @@ def _values(message: bytes, field: int) -> Iterator[bytes]:
 def _number(message: bytes, at: int) -> tuple[int, int]:
     """Read the number at `at`, and return it with its end. It has seven bits in each byte, the lowest first."""
     number = shift = 0
-    while message[at] & 0x80:
+    while message[at] & 0x80:  # the top bit says that another byte follows
         number |= (message[at] & 0x7F) << shift
         shift += 7
         at += 1

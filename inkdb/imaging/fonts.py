@@ -1,4 +1,8 @@
-"""Finds a font for a text, and draws the text with its script's shaping."""
+"""Finds a font for a text, and draws the text with its script's shaping.
+
+Chinese characters have regional forms, which fonts' names abbreviate: JP (Japan), KR (Korea), SC (simplified), TC
+(traditional) and HK (Hong Kong).
+"""
 
 import io
 import os
@@ -45,7 +49,8 @@ def _rank(path: Path) -> tuple[bool, bool, bool, int, str]:
     Plain, upright faces without serifs look most like handwriting.
     """
     name = path.stem.lower()
-    return any(style in name for style in _STYLES), "sans" not in name, "noto" not in name, len(name), str(path)
+    is_styled = any(style in name for style in _STYLES)
+    return is_styled, "sans" not in name, "noto" not in name, len(name), str(path)
 
 
 @cache
@@ -70,7 +75,9 @@ def _faces(path: Path | None) -> tuple[Any, ...]:
     """
     try:
         if path is None:
-            blob = hb.Blob(getattr(ImageFont.load_default(10), "path", io.BytesIO()).getvalue())
+            # That font's `path` is a file in memory.
+            font_file = getattr(ImageFont.load_default(size=10), "path", io.BytesIO())
+            blob = hb.Blob(font_file.getvalue())
         else:
             blob = hb.Blob.from_file_path(path)
     except (hb.HarfBuzzError, UnicodeError):
@@ -110,17 +117,18 @@ def _is_made_for(font: Any, forms: str) -> bool:
     if _CODE_PAGES.keys() & words:
         return forms in words
     declared = int.from_bytes(font.face.reference_table("OS/2").data[_CODE_PAGE_BYTES])
-    return {bit for bit in _CODE_PAGES.values() if declared >> bit & 1} == {_CODE_PAGES[forms]}
+    east_asian_bits = {bit for bit in _CODE_PAGES.values() if declared >> bit & 1}
+    return east_asian_bits == {_CODE_PAGES[forms]}
 
 
 def _fonts(first: str | None, folders: tuple[Path, ...], language: str | None) -> Iterator[Any]:
     """Yield fonts in the order of choice: those in the user's file `first`, then the installed ones.
 
-    In each, those made for the language lead.
+    In each of the two groups, fonts with the language's forms of Chinese characters come first, and again later.
     """
     forms = _han_forms(language)
     given = [Path(first).resolve()] if first else []
-    installed = [*_files(folders), None]
+    installed = [*_files(folders), None]  # None is Pillow's own font
     for paths in (given, installed):
         if forms:
             yield from (font for font in _fonts_in(paths) if _is_made_for(font, forms))
@@ -154,6 +162,7 @@ def _shaped(font: Any, text: str, language: str | None, circles: bool) -> list[P
         if language and _han_forms(language):  # some fonts lack required ligatures under other languages
             buffer.language = language
         buffer.guess_segment_properties()
+        # HarfBuzz adds a circle to a leading sign only if it is told that this is the beginning of the text (BOT).
         buffer.flags = hb.BufferFlags.BOT if circles else hb.BufferFlags.DO_NOT_INSERT_DOTTED_CIRCLE
         hb.shape(font, buffer)
         for glyph, place in zip(buffer.glyph_infos, buffer.glyph_positions, strict=True):
@@ -172,14 +181,14 @@ def _font_for(text: str, first: str | None, folders: tuple[Path, ...], language:
     for font in _fonts(first, folders, language):
         if not all(map(font.get_nominal_glyph, letters)):  # a quick test, before the slower shaping
             continue
-        if all(placed.glyph for placed in _shaped(font, text, language, circles=False)):
+        if all(placed.glyph for placed in _shaped(font, text, language, circles=False)):  # glyph 0 is a missing one
             return font
     return None
 
 
 def can_draw(text: str, font: str | None = None) -> bool:
     """Whether one font has all of the text. The file `font` is tried before the installed ones."""
-    return not text or _font_for(text, font, font_folders(), None) is not None
+    return not text or _font_for(text, font, font_folders(), language=None) is not None
 
 
 def shaped_text(
@@ -196,7 +205,9 @@ def shaped_text(
 
 
 def draw_text(text: str, size: int, font: str | None = None, *, circles: bool = False) -> tuple[Pixels, int] | None:
-    """The text, ink high, and the row of its baseline. None if no one font has it all, or it is blank.
+    """Draw a text light on black, and return the picture and the row of its baseline.
+
+    Returns None if no one font has all of the text, or if it is blank.
 
     `size` is the em in pixels, and `font` is tried first. With `circles`, a lone vowel sign gets its dotted circle.
     """
@@ -215,4 +226,6 @@ def draw_text(text: str, size: int, font: str | None = None, *, circles: bool = 
     if not extents.width or not extents.height:
         return None
     rows = np.frombuffer(image.buffer, np.uint8).reshape(extents.height, extents.stride)
-    return np.ascontiguousarray(rows[::-1, : extents.width]), extents.y_origin + extents.height
+    top_down = rows[::-1, : extents.width]  # HarfBuzz's rows go upwards, and are padded to its stride
+    baseline = extents.y_origin + extents.height
+    return np.ascontiguousarray(top_down), baseline

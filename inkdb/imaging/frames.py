@@ -20,7 +20,8 @@ def frame_sides(deviations: Floats, aspect: float, spread: float = SPREAD) -> Fl
     the larger one. An `aspect` of 0 stretches every shape to fill the frame, and 1 keeps its proportions.
     """
     larger = np.maximum(deviations.max(axis=1, keepdims=True), _TINY)
-    sides: Floats = spread * larger * np.maximum(deviations / larger, THINNEST) ** (1 - aspect)
+    proportions = np.maximum(deviations / larger, THINNEST)  # 1 for the longer side
+    sides: Floats = spread * larger * proportions ** (1 - aspect)
     return sides
 
 

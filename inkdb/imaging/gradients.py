@@ -14,6 +14,8 @@ def direction_planes(dx: Floats, dy: Floats) -> Floats:
     """
     across = np.abs(dx)
     down = np.abs(dy)
+    # A vector is the sum of a part along an axis and a part along a diagonal. The formulas of the six directions that
+    # it does not lie between come out at 0 or less, and are clipped to 0 below.
     planes = (
         dx - down,
         _ROOT_2 * np.minimum(dx, dy),
@@ -34,7 +36,9 @@ def grid_weights(positions: Floats, grid: int, blur: float = 0.5, axis: int = -1
 
     The weight is a Gaussian of the distance to the cell's middle, whose standard deviation is `blur` cells.
     """
-    middles = np.moveaxis((np.arange(grid) + 0.5).reshape(-1, *[1] * positions.ndim), 0, axis)
+    middles = np.arange(grid) + 0.5
+    # Give them an axis of length 1 for each axis of `positions`, and put their own at `axis`.
+    middles = np.moveaxis(middles.reshape(-1, *[1] * positions.ndim), 0, axis)
     offsets = (np.expand_dims(positions * grid, axis) - middles).astype(np.float32)
     weights: Floats = np.exp(offsets * offsets * np.float32(-0.5 / blur**2))
     return weights

@@ -22,10 +22,11 @@ LEAST_PICTURE_EVIDENCE = 0.3  # with less, even a wholly dark border is not enou
 SPECK_SHARE = 0.01  # of the ink
 NEAR_SPECK_SHARE = SPECK_SHARE / 3  # close to the character, a mark this small may be its dot
 SPECK_DISTANCE = 0.3  # of the character's size
+_EIGHT_WAYS = 8  # OpenCV's flag by which pixels that touch at a corner are connected too
 
 
 class Levels(NamedTuple):
-    """A picture's histogram, and the window outside which it is all the level of its corner."""
+    """A picture's histogram. Outside the rows and columns of `window`, every pixel equals the top left one."""
 
     counts: Floats
     window: tuple[slice, slice]
@@ -40,7 +41,8 @@ class Levels(NamedTuple):
         """
         x, y, width, height = cv2.boundingRect((grey != grey[0, 0]).view(np.uint8))
         window = (slice(y, y + height), slice(x, x + width)) if width else (slice(None), slice(None))
-        counts = cv2.calcHist([grey[window]], [0], None, [256], [0, 256]).ravel().astype(np.float64)
+        histogram = cv2.calcHist([grey[window]], channels=[0], mask=None, histSize=[256], ranges=[0, 256])
+        counts = histogram.ravel().astype(np.float64)
         counts[grey[0, 0]] += grey.size - grey[window].size
         used = counts.nonzero()[0]
         return cls(counts, window, int(used[0]), int(used[-1]))
@@ -62,11 +64,12 @@ def has_light_ink(grey: Pixels, levels: Levels | None = None) -> bool:
 
 
 def clearly_has_light_ink(grey: Pixels) -> bool:
-    """Whether the picture is dark all round and for the most part. No tight crop of dark ink is."""
+    """Whether nearly all of the border is dark, and most of the picture. Even a tight crop of dark ink is not so."""
     darkest, lightest, _, _ = cv2.minMaxLoc(grey)
     is_dark = grey < (darkest + lightest) / 2
     border = np.concatenate([is_dark[0], is_dark[-1], is_dark[:, 0], is_dark[:, -1]])
-    return bool(lightest - darkest >= LEAST_CONTRAST and border.mean() >= ALL_ROUND and is_dark.mean() >= MOSTLY)
+    has_contrast = lightest - darkest >= LEAST_CONTRAST
+    return bool(has_contrast and border.mean() >= ALL_ROUND and is_dark.mean() >= MOSTLY)
 
 
 def normalize_picture(grey: Pixels, levels: Levels | None = None) -> tuple[Pixels, bool]:
@@ -85,8 +88,8 @@ def cut_out(grey: Pixels, levels: Levels | None = None) -> Pixels | None:
     levels = levels or Levels.of(grey)
     if levels.lightest - levels.darkest < LEAST_CONTRAST:
         return None
-    threshold, lighter = otsu_of_counts(levels.counts, levels.darkest, levels.lightest)
-    paper = round(lighter)
+    threshold, mean_above_threshold = otsu_of_counts(levels.counts, levels.darkest, levels.lightest)
+    paper = round(mean_above_threshold)
     # What is darker than `faint` counts as ink for the cut. What is lighter than `clean` becomes bare paper.
     faint = max(threshold + 1, round(paper - FAINT_SHARE * (paper - threshold)))
     # Between black ink and a pale stroke, Otsu's threshold can fall so low that the stroke counts as paper.
@@ -98,11 +101,12 @@ def cut_out(grey: Pixels, levels: Levels | None = None) -> Pixels | None:
     x, y, width, height = cv2.boundingRect(ink)
     all_ink = np.s_[y : y + height, x : x + width]
     crop = grey[all_ink][_without_specks(ink[all_ink])]
+    # Subtracting from `clean` makes the ink light. OpenCV stops at 0, so everything lighter than `clean` becomes 0.
     return np.asarray(cv2.subtract(np.full(crop.shape, clean, np.uint8), crop), np.uint8)
 
 
 def _without_specks(ink: Pixels) -> tuple[slice, slice]:
-    """Return the rows and columns that hold all marks but slight ones far from the character, which would shrink it.
+    """Return the rows and columns that hold the character, without specks that would make it smaller when scaled.
 
     `ink` is 1 for ink and 0 for paper, and is cut tightly round all the marks.
     """
@@ -113,7 +117,7 @@ def _without_specks(ink: Pixels) -> tuple[slice, slice]:
     starts = marks[:, :2]
     ends = starts + marks[:, 2:4]
     areas = marks[:, 4]
-    kept = areas >= min(SPECK_SHARE * areas.sum(), areas.max())
+    kept = areas >= min(SPECK_SHARE * areas.sum(), areas.max())  # the largest mark is always kept
     if not kept.all():
         # A smaller mark is kept too if it lies near the box round the large ones.
         low = starts[kept].min(axis=0)
@@ -135,6 +139,7 @@ def _large_marks_reach_every_side(ink: Pixels) -> bool:
     ink = ink.copy()  # a mark that has been measured is filled with 2
     bottom = ink.shape[0] - 1
     right = ink.shape[1] - 1
+    # The first pixel of ink on the top, the bottom, the left and the right side.
     for x, y in (
         (ink[0].argmax(), 0),
         (ink[-1].argmax(), bottom),
@@ -142,7 +147,7 @@ def _large_marks_reach_every_side(ink: Pixels) -> bool:
         (right, ink[:, -1].argmax()),
     ):
         if ink[y, x] == 1:
-            area, _, _, _ = cv2.floodFill(ink, None, (int(x), int(y)), (2,), flags=8)
+            area, _, _, _ = cv2.floodFill(ink, mask=None, seedPoint=(int(x), int(y)), newVal=(2,), flags=_EIGHT_WAYS)
             if area < least_area:
                 return False
     return True

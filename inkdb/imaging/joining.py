@@ -1,4 +1,7 @@
-"""Joins two glyphs that were cut from a page, and splits one."""
+"""Joins two glyphs that were cut from a page, and splits one.
+
+A glyph's `crop` is its grey cut-out, dark on light. A box is x, y, width and height.
+"""
 
 from dataclasses import dataclass
 
@@ -19,7 +22,8 @@ FURTHEST_GAP = 0.75  # of the way from the middle to the side
 class Cutting:
     """A glyph, and where it was cut from its scan.
 
-    The box is in the scan's pixels. The crop has square pixels, and `turns` quarter turns clockwise.
+    `box` is in the scan's pixels. The glyph's crop is that box made upright by `turns` quarter turns clockwise, and
+    stretched if the scan's pixels are not square.
     """
 
     glyph: Glyph
@@ -71,15 +75,19 @@ def join(first: Cutting, second: Cutting) -> Cutting:
     whole = np.full((height, width), paper, np.uint8)
     for crop, (x, y) in zip(crops, places.tolist(), strict=True):
         window = whole[y : y + crop.shape[0], x : x + crop.shape[1]]
-        np.minimum(window, cv2.convertScaleAbs(crop, alpha=paper / max(_paper(crop), 1)), out=window)
-    return _cutting_of(whole, (int(corner[0]), int(corner[1]), int(size[0]), int(size[1])), first.turns)
+        gain = paper / max(_paper(crop), 1)
+        brightened = cv2.convertScaleAbs(crop, alpha=gain)
+        np.minimum(window, brightened, out=window)  # where the crops overlap, the darker pixel shows
+    upright_box = (int(corner[0]), int(corner[1]), int(size[0]), int(size[1]))
+    return _cutting_of(whole, upright_box, first.turns)
 
 
 def likeliest_gap(cutting: Cutting) -> int:
     """The column of the crop with the least ink, preferring the middle."""
     ink = _ink(cutting.glyph.crop).mean(axis=0)
     off_centre = np.abs(np.linspace(-1, 1, len(ink)))
-    cost = ink + OFF_CENTRE_COST * off_centre + (off_centre > FURTHEST_GAP)
+    is_at_side = off_centre > FURTHEST_GAP  # this costs 1, as a column full of ink does
+    cost = ink + OFF_CENTRE_COST * off_centre + is_at_side
     return int(cost.argmin())
 
 
@@ -96,7 +104,9 @@ def split(cutting: Cutting, column: int) -> tuple[Cutting, Cutting] | None:
     areas = np.bincount(marks.ravel())
     left_areas = np.bincount(marks[left], minlength=count)
     left_share = (left_areas / np.maximum(areas, 1))[marks]  # for each pixel, that of its mark
-    goes_left = (left | (left_share >= WHOLE_SHARE)) & (left_share > 1 - WHOLE_SHARE)
+    goes_left_whole = left_share >= WHOLE_SHARE
+    goes_right_whole = left_share <= 1 - WHOLE_SHARE
+    goes_left = (left | goes_left_whole) & ~goes_right_whole
     left_ink = ink & goes_left
     right_ink = ink & ~goes_left
     if not left_ink.any() or not right_ink.any():

@@ -15,7 +15,10 @@ SHORTEST = 3  # characters: a letter and two dots
 
 @lru_cache(2048)
 def _runs(text: str, size: int, font: str | None) -> list[_Drawn]:
-    """Draw the text in one font, or else its ASCII and its other runs apart. Code points stand in for missing fonts."""
+    """Draw the text as one run if a single font has all of it, and else as alternate runs of ASCII and other letters.
+
+    A run that no font has is shown as its code points, such as `0B95`.
+    """
     runs = [text] if can_draw(text, font) else ["".join(run) for _, run in groupby(text, str.isascii)]
     masks = []
     for run in runs:
@@ -42,7 +45,12 @@ def write(
     """
     text = text[:LONGEST]
     gap = size // 6  # between runs
-    while len(text) > SHORTEST and sum(mask.width + gap for mask, _ in _runs(text, size, font)) > room + gap:
+
+    def is_too_wide(shown: str) -> bool:
+        width_with_gaps = sum(mask.width + gap for mask, _ in _runs(shown, size, font))
+        return width_with_gaps > room + gap  # the gap after the last run needs no room
+
+    while len(text) > SHORTEST and is_too_wide(text):
         text = text.removesuffix("..")[:-1] + ".."
     x, y = map(round, at)
     for mask, baseline in _runs(text, size, font):

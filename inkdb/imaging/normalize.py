@@ -13,11 +13,13 @@ def normalize(ink: Pixels, size: int = GLYPH_SIZE) -> Pixels:
 
     It is centred and keeps its proportions. Its grey levels are scaled so that the strongest ink is 255.
     """
-    scale = (GLYPH_SIZE - 2 * MARGIN) * size / GLYPH_SIZE / max(ink.shape)
+    longer_side = (GLYPH_SIZE - 2 * MARGIN) * size / GLYPH_SIZE  # the margin grows with the size
+    scale = longer_side / max(ink.shape)
     height, width = (max(1, round(side * scale)) for side in ink.shape)
     scaled = cv2.resize(ink, (width, height), interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR)
     image = np.zeros((size, size), np.uint8)
     top, left = (size - height) // 2, (size - width) // 2
     # Faint pencil and black pen should look alike.
-    image[top : top + height, left : left + width] = cv2.convertScaleAbs(scaled, alpha=255 / max(int(scaled.max()), 1))
+    gain = 255 / max(int(scaled.max()), 1)
+    image[top : top + height, left : left + width] = cv2.convertScaleAbs(scaled, alpha=gain)
     return image

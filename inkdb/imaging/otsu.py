@@ -10,7 +10,8 @@ _LEVELS = np.arange(256.0)
 
 def otsu_threshold(grey: Pixels) -> int:
     """The level that best parts the histogram in two. Pixels at or below it are the darker class."""
-    return int(cv2.threshold(grey.reshape(1, -1), 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[0])
+    threshold, _ = cv2.threshold(grey.reshape(1, -1), 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)
+    return int(threshold)
 
 
 def otsu_of_counts(counts: Floats, darkest: int, lightest: int) -> tuple[int, float]:
@@ -26,6 +27,8 @@ def otsu_of_counts(counts: Floats, darkest: int, lightest: int) -> tuple[int, fl
     # For each possible threshold, the darker class's number of pixels and the sum of their levels.
     sizes = running_sizes[darkest:lightest]
     sums = running_sums[darkest:lightest]
+    # Otsu's variance between the two classes, times a constant.
     variance_between = (total_sum * sizes - total_size * sums) ** 2 / (sizes * (total_size - sizes))
     best = int(variance_between.argmax())
-    return darkest + best, float((total_sum - sums[best]) / (total_size - sizes[best]))
+    lighter_mean = (total_sum - sums[best]) / (total_size - sizes[best])
+    return darkest + best, float(lighter_mean)

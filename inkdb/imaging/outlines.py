@@ -10,7 +10,7 @@ from inkdb.imaging.fonts import font_folders, shaped_text
 
 Point = tuple[float, float]
 Segment = tuple[Point, ...]
-"""The point that a line goes to, or the three of a cubic curve. A contour's first is where it begins."""
+"""A line's end point, or a cubic curve's two control points and end. A contour's first segment is its start point."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ class _Recorder:
         self._scale = scale
 
     def _in_ems(self, *points: Point) -> Segment:
-        return tuple(((x + self.origin[0]) * self._scale, -(y + self.origin[1]) * self._scale) for x, y in points)
+        """Convert points of the current glyph, in the font's units with y up, to the text's ems with y down."""
+        origin_x, origin_y = self.origin
+        return tuple(((x + origin_x) * self._scale, -(y + origin_y) * self._scale) for x, y in points)
 
     def moveTo(self, point: Point) -> None:
         self.contours.append([self._in_ems(point)])
@@ -55,14 +57,16 @@ class _Recorder:
     def lineTo(self, *points: Point) -> None:
         self.contours[-1].append(self._in_ems(*points))
 
-    curveTo = lineTo
+    curveTo = lineTo  # a cubic curve is recorded in the same way, with three points
 
     def qCurveTo(self, *points: Point) -> None:
         """Record a quadratic curve as the equal cubic one."""
-        start = self.contours[-1][-1][-1]
-        (x, y), end = self._in_ems(*points)
-        first, second = (((end_x + 2 * x) / 3, (end_y + 2 * y) / 3) for end_x, end_y in (start, end))
-        self.contours[-1].append((first, second, end))
+        contour = self.contours[-1]
+        start = contour[-1][-1]  # where the last segment ended
+        (control_x, control_y), end = self._in_ems(*points)
+        # The cubic's control points lie two thirds of the way from each end to the quadratic's.
+        first, second = (((x + 2 * control_x) / 3, (y + 2 * control_y) / 3) for x, y in (start, end))
+        contour.append((first, second, end))
 
     def closePath(self) -> None:
         """Do nothing, since filling a contour closes it."""
@@ -79,7 +83,7 @@ def _outline(text: str, font: str | None, folders: tuple[Path, ...], language: s
     if (shaped := shaped_text(text, font, circles=True, language=language)) is None:
         return Outline([])
     chosen, glyphs = shaped
-    pen = _Recorder(1 / chosen.face.upem)
+    pen = _Recorder(1 / chosen.face.upem)  # `upem` is the font's units per em
     for glyph, x, y in glyphs:
         pen.origin = x, y
         chosen.draw_glyph_with_pen(glyph, pen)
@@ -87,4 +91,4 @@ def _outline(text: str, font: str | None, folders: tuple[Path, ...], language: s
         return Outline([])
     segments = chain.from_iterable(pen.contours)
     xs, ys = zip(*chain.from_iterable(segments), strict=True)
-    return Outline(pen.contours, min(xs), max(xs) - min(xs), min(ys), max(ys))
+    return Outline(pen.contours, left=min(xs), width=max(xs) - min(xs), top=min(ys), bottom=max(ys))

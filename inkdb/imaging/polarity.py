@@ -20,6 +20,7 @@ def is_light_on_dark(grey: Pixels, sheet: Mask | None = None) -> bool:
     strays = small.astype(np.float32) - cv2.medianBlur(small, GROUND)
     if sheet is not None:
         inside = cv2.resize(sheet.astype(np.uint8), small.shape[::-1], interpolation=cv2.INTER_NEAREST)
+        # Leave out the sheet's rim too, where the ground is mixed with what lies outside.
         strays *= cv2.erode(inside, np.ones((GROUND, GROUND), np.uint8))
     lighter = float((np.maximum(strays, 0) ** 2).sum())
     darker = float((np.maximum(-strays, 0) ** 2).sum())

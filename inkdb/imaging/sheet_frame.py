@@ -20,12 +20,14 @@ MARKERS_ACROSS, MARKERS_DOWN = 3, 5
 ALPHABET = "23456789ABCDEFGHJKLMNPQRSTUVWXYZ"
 BATCH_LENGTH = 9  # letters of the alphabet above
 PAGE_DIGITS = 4
+# IK1, the batch and the page, as in IK1ABCDEFGH20007.
 _CODE = re.compile(rf"IK1[{ALPHABET}]{{{BATCH_LENGTH}}}[0-9]{{{PAGE_DIGITS}}}")
 Rectangle = tuple[float, float, float, float]
 """x, y, width and height."""
 
 
 def dictionary() -> cv2.aruco.Dictionary:
+    """The set of ArUco markers that sheets use: 50 patterns of 4×4 squares."""
     return cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_4X4_50)
 
 
@@ -40,14 +42,16 @@ def is_code(text: str) -> bool:
 
 def marker_cells(number: int) -> Mask:
     """Return the 6×6 squares of an ArUco marker, true where it is black."""
-    return np.asarray(cv2.aruco.generateImageMarker(dictionary(), number, 6) == 0)
+    return np.asarray(cv2.aruco.generateImageMarker(dictionary(), number, sidePixels=6) == 0)
 
 
 def qr_cells(text: str) -> Mask:
     """Return the squares of the text's QR code without a margin, true where it is black."""
     import zxingcpp
 
-    code = zxingcpp.create_barcode(text, zxingcpp.BarcodeFormat.QRCode, ec_level="Q" if is_code(text) else "L")
+    # A sheet's code can lose a quarter of its data and still be read. Other text gets the smallest code.
+    error_correction = "Q" if is_code(text) else "L"
+    code = zxingcpp.create_barcode(text, zxingcpp.BarcodeFormat.QRCode, ec_level=error_correction)
     return np.asarray(np.array(code.to_image(add_quiet_zones=False)) == 0)
 
 
@@ -93,4 +97,4 @@ class Frame:
         return np.array([(x, y), (x + side, y), (x + side, y + side), (x, y + side)])
 
 
-FRAMES = {"a4": Frame(210 * MM, 297 * MM, 1), "letter": Frame(612, 792, 21)}
+FRAMES = {"a4": Frame(210 * MM, 297 * MM, first=1), "letter": Frame(612, 792, first=21)}

@@ -1,4 +1,7 @@
-"""Samples as lines of text, in braille, half blocks or sextants. None needs colour."""
+"""Samples as lines of text, in braille, half blocks or sextants. None needs colour.
+
+Pictures are light on black, so the strongest ink has the highest value.
+"""
 
 from dataclasses import dataclass
 
@@ -13,9 +16,9 @@ _FIRST_BRAILLE = 0x2800
 _SEXTANT_BITS = 1 << np.arange(6).reshape(3, 2)
 _FIRST_SEXTANT = 0x1FB00
 _OLDER_BLOCKS = {0: " ", 21: "▌", 42: "▐", 63: "█"}  # by their bits. Unicode's run of sextants leaves these out
-INK_LEVEL = 0.38  # of the darkest pixel: under a half, so that thin strokes survive shrinking
+INK_LEVEL = 0.38  # of the strongest ink: under a half, so that thin strokes survive shrinking
 ENLARGED_INK_LEVEL = 0.45
-RIDGE_LEVEL = 0.1  # of the darkest pixel, by which a thin stroke stands out from both its sides
+RIDGE_LEVEL = 0.1  # of the strongest ink, by which a thin stroke stands out from both its sides
 
 
 def _sextant(bits: int) -> str:
@@ -44,7 +47,7 @@ def braille(dots: Mask) -> list[str]:
     """Return a mask as lines of braille, with 2 dots across and 4 down in each character."""
     # The axes are the line, the dot's row in its character, the column, and the dot's column in its character.
     cells = dots.reshape(dots.shape[0] // 4, 4, dots.shape[1] // 2, 2)
-    codes = np.einsum("ravb,ab->rv", cells, _BRAILLE_BITS)
+    codes = np.einsum("ravb,ab->rv", cells, _BRAILLE_BITS)  # sums the bits of each character's dots
     return _spelt(codes, _BRAILLE)
 
 
@@ -55,7 +58,7 @@ def half_blocks(dots: Mask) -> list[str]:
 
 def sextants(dots: Mask) -> list[str]:
     """Return a mask as lines of sextants, with 2 dots across and 3 down in each character."""
-    cells = dots.reshape(len(dots) // 3, 3, -1, 2)
+    cells = dots.reshape(len(dots) // 3, 3, -1, 2)  # the axes and the sum are as in `braille`
     codes = np.einsum("ravb,ab->rv", cells, _SEXTANT_BITS)
     return _spelt(codes, _SEXTANTS)
 
@@ -67,13 +70,13 @@ def _spelt(codes: Integers, characters: str) -> list[str]:
 def sextant_lines(data: Ink | Glyph, columns: int, lines: int) -> list[str]:
     """Draw a sample in sextants, in a box of `columns` by `lines` characters.
 
-    A sextant's dot is a third taller than it is wide.
+    A sextant's dot is a third taller than it is wide, so the sample is first flattened to 3/4 of its proportions.
     """
     if isinstance(data, Ink):
         flatter = [stroke * (1, 0.75) for stroke in data.strokes()]
         dots, _ = _strokes_drawn(flatter, 2 * columns, 3 * lines)
         return sextants(dots > 0)
-    wider = np.asarray(cv2.resize(_tight(data), None, fx=4, fy=3), np.uint8)
+    wider = np.asarray(cv2.resize(_tight(data), dsize=None, fx=4, fy=3), np.uint8)
     return sextants(fitted(wider, 2 * columns, 3 * lines))
 
 
@@ -85,10 +88,10 @@ def _tight(glyph: Glyph) -> Pixels:
 
 
 def fitted(ink: Pixels, width: int, height: int) -> Mask:
-    """Return an ink-high picture as a mask of this size: as large as fits, centred, with its proportions kept.
+    """Return the picture `ink` as a mask of this size: as large as fits, centred, with its proportions kept.
 
-    `ink` is light on black. The mask has `height` rows and `width` columns, and is true for ink, including thin strokes
-    that shrinking would lose.
+    The mask has `height` rows and `width` columns, and is true for ink, including thin strokes that shrinking would
+    lose.
     """
     scale = min(width / ink.shape[1], height / ink.shape[0])
     scaled_width = max(1, int(ink.shape[1] * scale))
@@ -107,9 +110,13 @@ def fitted(ink: Pixels, width: int, height: int) -> Mask:
 
 
 def _ridges(ink: Pixels) -> Mask:
-    """The middles of strokes that are a pixel or two wide. Beside a thick stroke, these are too pale for any level."""
+    """Mark the middles of strokes that are a pixel or two wide.
+
+    A threshold that suits thick strokes would lose these, which are paler.
+    """
     ridges = np.zeros(ink.shape, bool)
     for across in (np.ones((1, 3), np.uint8), np.ones((3, 1), np.uint8)):
+        # A top-hat gives how far each pixel rises above its surroundings, in features narrower than the kernel.
         standing_out = cv2.morphologyEx(ink, cv2.MORPH_TOPHAT, across, borderValue=(0,))
         is_peak = ink == cv2.dilate(ink, across)
         ridges |= (standing_out > RIDGE_LEVEL * int(ink.max())) & is_peak
@@ -119,7 +126,9 @@ def _ridges(ink: Pixels) -> Mask:
 def glyph_lines(glyph: Glyph, columns: int, lines: int, *, fine: bool) -> list[str]:
     """A glyph that fills a box of any shape: in half blocks, or with `fine` in braille."""
     ink = _tight(glyph)
-    return braille(fitted(ink, 2 * columns, 4 * lines)) if fine else half_blocks(fitted(ink, columns, 2 * lines))
+    if fine:
+        return braille(fitted(ink, 2 * columns, 4 * lines))
+    return half_blocks(fitted(ink, columns, 2 * lines))
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +146,10 @@ class Trace:
 def trace(ink: Ink, columns: int, lines: int) -> Trace:
     """Draw ink in braille, in a box of `columns` by `lines` characters, and say where each stroke is."""
     dots, firsts = _strokes_drawn(ink.strokes(), 2 * columns, 4 * lines)
+    # A character has 4 dots down and 2 across. Where several strokes cross it, it gets the number of the latest.
     starts = [(y // 4, x // 2) for x, y in firsts]
-    return Trace(braille(dots > 0), dots.reshape(lines, 4, columns, 2).max(axis=(1, 3)), starts)
+    stroke_numbers = dots.reshape(lines, 4, columns, 2).max(axis=(1, 3))
+    return Trace(braille(dots > 0), stroke_numbers, starts)
 
 
 def _strokes_drawn(strokes: list[Floats], width: int, height: int) -> tuple[Pixels, list[list[int]]]:
@@ -150,12 +161,14 @@ def _strokes_drawn(strokes: list[Floats], width: int, height: int) -> tuple[Pixe
     room = np.array([width - 1, height - 1])
     low = points.min(axis=0)
     high = points.max(axis=0)
-    scale = 1 / (((high - low) / room).max() or 1.0)
+    units_per_dot = ((high - low) / room).max() or 1.0  # a single point has no extent
+    scale = 1 / units_per_dot
     dots = np.zeros((height, width), np.uint8)
     starts = []
     for number, stroke in enumerate(strokes, 1):
         drawable = np.vstack([stroke, stroke[-1:]])  # repeating the last point makes a stroke of one point a dot
-        line = np.rint((drawable - (low + high) / 2) * scale + room / 2).astype(np.int32)
-        cv2.polylines(dots, [line], False, min(number, 255))
+        centred = drawable - (low + high) / 2
+        line = np.rint(centred * scale + room / 2).astype(np.int32)
+        cv2.polylines(dots, [line], isClosed=False, color=min(number, 255))
         starts.append(line[0].tolist())
     return dots, starts

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 KINDS = ("confusion", "writers", "curve")
 DPI = 200
 _TRUETYPE = 42  # PostScript's number for that type of font
-# Without its date, a figure is the same file each time.
+# By suffix, the metadata that leaves out the date, so that a figure is the same file each time.
 _METADATA: dict[str, dict[str, None]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}, ".png": {}}
 
 
@@ -50,5 +50,6 @@ def save_figure(figure: "Figure", path: Path) -> None:
     """Save a figure in the format of the path's suffix, with fonts that publishers accept."""
     from matplotlib import rc_context
 
+    # An SVG's ids are random unless they have a fixed salt.
     with rc_context({"pdf.fonttype": _TRUETYPE, "svg.hashsalt": "inkdb"}):
         figure.savefig(path, dpi=DPI, metadata=_METADATA[path.suffix.lower()])

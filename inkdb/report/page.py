@@ -1,4 +1,8 @@
-"""Builds the page. It has no script: a cell is a link to its samples, and every text in it is escaped."""
+"""Builds the page. It has no script: a cell is a link to its samples, and every text in it is escaped.
+
+An outcome is a sample's label beside the run's guesses for it, which `predicted` has best first. A panel shows some
+samples, and is hidden until a link opens it.
+"""
 
 import base64
 import html
@@ -77,7 +81,7 @@ def _page(database: Database, report: Report, outcomes: Sequence[Outcome]) -> st
     by_fold = {str(fold): score for fold, score in enumerate(report.folds)}
     tables = [
         _confusions(most_confused, cells, anchors) if most_confused else "",
-        _scores("fold", by_fold, panels, {}) if len(by_fold) > 1 else "",
+        _scores("fold", by_fold, panels, mistakes={}) if len(by_fold) > 1 else "",
         _scores("writer", report.by_writer, panels, _mistakes_by(cells, lambda outcome: outcome.writer)),
         _scores("class", report.by_class, panels, _mistakes_by(cells, lambda outcome: outcome.label)),
         f"<section><h2>Groups</h2>{report.table()._repr_html_()}</section>" if report.groups else "",
@@ -115,7 +119,10 @@ def _headline(report: Report) -> Iterator[str]:
 
 
 def matrix_classes(report: Report) -> list[str]:
-    """All the classes, or where there are many, those of the most confused pairs."""
+    """All the classes, or where there are many, those of the most confused pairs.
+
+    `report.confusions` has the pairs of a label and a wrong prediction, the commonest first.
+    """
     every = {*report.by_class, *(pair.predicted for pair in report.confusions)}
     if len(every) <= MOST_CLASSES:
         return sorted(every)
@@ -227,7 +234,9 @@ def _panels(database: Database, panels: Sequence[_Panel]) -> Iterator[str]:
         with database.read() as connection:
             data = list(contents(connection, [outcome.sample_id for outcome in shown]))
         for outcome, item in zip(shown, data, strict=True):
-            png = base64.b64encode(cv2.imencode(".png", 255 - picture(item))[1].tobytes()).decode()
+            dark_on_light = 255 - picture(item)
+            _, encoded = cv2.imencode(".png", dark_on_light)
+            png = base64.b64encode(encoded.tobytes()).decode()
             caption = f"id={outcome.sample_id}<br>{_text(outcome.writer or '')}"
             if not anchor.startswith("cell"):  # a cell's title says this already
                 caption += f"<br>{_text(outcome.label)} as {_text(outcome.predicted[0])}"

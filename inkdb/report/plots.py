@@ -1,4 +1,8 @@
-"""Draws the figures. Only this module and `shaped_labels.py` load matplotlib."""
+"""Draws the figures. Only this module and `shaped_labels.py` load matplotlib.
+
+Labels and writers' names may be in any script, so `label_rows` and `label_columns` draw them in place of tick labels.
+Both return the room that they took, in points.
+"""
 
 import io
 import statistics
@@ -22,6 +26,8 @@ from inkdb.text.names import natural
 
 CELL = 0.3  # inches
 ROW = 0.2  # inches
+X_AXIS_ROOM = 0.9  # inches, in the figure of writers
+LEAST_ROWS = 4  # that it has room for, however few the writers
 MOST_WRITERS = 60  # who are named
 LOG_RANGE = 8  # a curve whose values span more than this factor gets a logarithmic axis
 LEAST_SIDE = 2.5  # inches, of a confusion matrix
@@ -36,6 +42,7 @@ class ShownFigure(Figure):
     """A figure that a notebook can show without pyplot."""
 
     def _repr_png_(self) -> bytes:
+        """The picture that IPython asks for."""
         png = io.BytesIO()
         self.savefig(png, format="png", dpi=110)
         return png.getvalue()
@@ -65,7 +72,7 @@ def confusion(report: Report, classes: Sequence[str]) -> Figure:
     side = max(CELL * len(classes), LEAST_SIDE)
     figure, axes = _axes(side + 1, side + 1)
     edges = np.arange(len(classes) + 1) - 0.5
-    axes.pcolormesh(edges, edges, shares, cmap="Blues", norm=PowerNorm(0.5, 0, 1))
+    axes.pcolormesh(edges, edges, shares, cmap="Blues", norm=PowerNorm(gamma=0.5, vmin=0, vmax=1))
     axes.invert_yaxis()
     axes.set_aspect("equal")
     for row, column in zip(*np.nonzero(counts), strict=True):
@@ -73,6 +80,7 @@ def confusion(report: Report, classes: Sequence[str]) -> Figure:
         axes.text(column, row, str(counts[row, column]), ha="center", va="center", fontsize=7, color=colour)
     left = label_rows(axes, classes)
     below = label_columns(axes, classes, side / len(classes) * POINTS_PER_INCH)
+    # The fixed extra inches are for the axes' titles.
     figure.set_size_inches(side + 0.5 + left / POINTS_PER_INCH, side + 0.7 + below / POINTS_PER_INCH)
     axes.set_ylabel("Label", labelpad=left)
     axes.set_xlabel("Prediction", labelpad=below)
@@ -88,11 +96,12 @@ def by_writer(report: Report) -> Figure:
     ranked = sorted(report.by_writer.items(), key=lambda item: (item[1].accuracy, natural(item[0])))
     spans = 100 * np.array([wilson(score.tested - score.wrong, score.tested) for _, score in ranked])
     rows = np.arange(len(ranked))
-    figure, axes = _axes(5, 0.9 + ROW * min(max(len(ranked), 4), MOST_WRITERS))
+    rows_of_room = min(max(len(ranked), LEAST_ROWS), MOST_WRITERS)
+    figure, axes = _axes(width=5, height=X_AXIS_ROOM + ROW * rows_of_room)
     axes.hlines(rows, *spans.T, color=BLUE, alpha=0.4)
     axes.plot([100 * (score.accuracy or 0) for _, score in ranked], rows, "o", color=BLUE, markersize=4)
     axes.axvline(100 * (report.accuracy or 0), color=GREY, linestyle="--", linewidth=0.8)
-    axes.set_ylim(len(ranked) - 0.4, -0.6)
+    axes.set_ylim(len(ranked) - 0.4, -0.6)  # row 0 at the top, and 0.6 of a row spare at each end
     axes.set_xlabel("Accuracy (%), with 95% intervals. Dashed: all writers")
     if len(ranked) <= MOST_WRITERS:
         axes.set_ylabel("Writer", labelpad=label_rows(axes, [writer for writer, _ in ranked]))
@@ -113,7 +122,7 @@ def curve(reports: Sequence[Report]) -> Figure:
     values = list(dict.fromkeys(value for line in lines.values() for value in line))
     numeric = all(isinstance(value, Real) for value in values)
     places = {value: value if numeric else at for at, value in enumerate(values)}
-    figure, axes = _axes(5, 3.4)
+    figure, axes = _axes(width=5, height=3.4)
     for name, line in lines.items():
         _draw_line(axes, name, {places[value]: runs for value, runs in line.items()})
     if numeric and 0 < min(values) < max(values) / LOG_RANGE:
@@ -149,7 +158,8 @@ def _lines(
 def _settings(report: Report) -> Mapping[str, Any]:
     """The settings that a run's curve or sweep varied, or else all its parameters.
 
-    In a curve or a sweep, the other parameters may differ only because they followed from those.
+    `report.curve` says how much a run of a learning curve was trained on, and `report.swept` names the parameters that
+    a sweep varied. The other parameters of such runs are left out: they differ only as a result of those.
     """
     varied = {**(report.curve or {}), **{key: report.parameters[key] for key in report.swept}}
     return varied or report.parameters

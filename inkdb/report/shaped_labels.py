@@ -26,12 +26,13 @@ def path_of(label: str) -> Path:
     A label of more than `LONGEST` characters is cut short.
     """
     text = printable(label if len(label) <= LONGEST else f"{label[: LONGEST - 1]}...")
-    outline = outline_of(text, None)
+    outline = outline_of(text, font=None)
     if not outline.contours:
         return TextPath((0, 0), " ".join(map(_in_ascii, text)), size=1)
     points: list[tuple[float, float]] = []
     codes = []
-    for start, *segments in outline.placed(0, 0, 1):
+    # A contour is a list of tuples of points, with y down: its start, then a line's end or a cubic curve's three.
+    for start, *segments in outline.placed(x=0, baseline=0, em=1):
         points += start
         codes.append(Path.MOVETO)
         for segment in segments:
@@ -80,7 +81,10 @@ def label_columns(axes: Axes, labels: Sequence[str], column_width: float) -> flo
 
 
 def _add(axes: Axes, path: Path, in_points: Affine2D, at: tuple[int, int], along: Any) -> None:
-    """Draw a label. `in_points` places it relative to the point `at`, which is in the coordinates of `along`."""
+    """Draw a label's `path` beside the place `at` on an axis. `along` is the transform of that axis.
+
+    `in_points` turns the path's ems into points from that place.
+    """
     anchor = ScaledTranslation(*at, along)
     transform = in_points.scale(1 / POINTS_PER_INCH) + axes.figure.dpi_scale_trans + anchor
     axes.add_artist(PathPatch(path, transform=transform, facecolor="black", linewidth=0, clip_on=False))

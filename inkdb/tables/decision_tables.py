@@ -49,19 +49,21 @@ def read_decisions(path: str, columns: Mapping[str, str]) -> list[DecisionRow]:
 
 def _rows(path: str, given: Mapping[str, str]) -> list[DecisionRow]:
     """Read one row for each sample, and refuse rows that disagree. `given` has the user's heading for some fields."""
-    failed: list[int] = []
+    failed: list[int] = []  # as the table is read, it adds the lines that have a spreadsheet's error, such as #N/A
     table = SampleTable(path, failed, given.get("id"))
     places = [_column(table, field, given) for field in ("label", "status")]
     if places == [None, None]:
         raise InputError(
             f"needs a column headed label or status, or --column label=NAME. It has: {some(table.header)}."
         )
+    # inkdb's own export has these two: the stamp, and the exported label as code points.
     places += [table.column("as_exported"), table.column("code_points")]
     rows: dict[int, DecisionRow] = {}
     for sample_id, row in table.rows():
         label, status, stamp, code_points = (None if at is None else row.cells[at] for at in places)
         if status and status.lower() not in _STATUSES:
             raise LineError(f"'{status[:40]}' is no status. Write ok or rejected.", row.number)
+        # An export puts an apostrophe before a label that looks like a formula, and `unguarded` takes it off.
         decision = DecisionRow(
             line=row.number,
             id=sample_id,
@@ -85,7 +87,8 @@ def _column(table: SampleTable, field: str, given: Mapping[str, str]) -> int | N
     usual heading, or gives None.
     """
     if field not in given:
-        if field == "label" and None not in (table.column("label"), table.column("class")):
+        is_ambiguous = field == "label" and None not in (table.column("label"), table.column("class"))
+        if is_ambiguous:
             raise InputError("has the columns label and class. Say which to read, as in --column label=class")
         return table.column(*_USUAL_HEADINGS[field])
     name = given[field]

@@ -11,7 +11,7 @@ from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import clean
 
 _HEADINGS = ("char", "character", "letter", "symbol", "glyph", "label", "text")  # of labels to store, the surest first
-_NUMBER = re.compile(r"(?:U\+|0x)[0-9A-Fa-f]+|[0-9]+")
+_NUMBER = re.compile(r"(?:U\+|0x)[0-9A-Fa-f]+|[0-9]+")  # U+0B85, 0xb85 or 2949
 
 
 def read_label_map(
@@ -22,14 +22,15 @@ def read_label_map(
     A title is passed over, and a header is a harmless entry that matches nothing. With `code_points`, the labels to
     store are numbers that the caller converts.
     """
-    rows = _without_title(without_indent(read_table(path, None, notes)))
+    rows = _without_title(without_indent(read_table(path, notes=notes)))
     notes = [] if notes is None else notes
     if not rows:
         raise InputError(f"{path}: has no pairs of labels. Write the label as found, then the label to store.")
     rows = _without_pandas_index(rows)
     width = len(rows[0].cells)
     for row in rows:
-        if not (2 <= len(row.cells) <= width and row.cells[0]):
+        has_usable_width = 2 <= len(row.cells) <= width
+        if not has_usable_width or not row.cells[0]:
             raise InputError(
                 f"{path}, line {row.number}: a label map has two columns, the label as found and the label to store, "
                 f"but this line has {sum(map(bool, row.cells))}."
@@ -41,7 +42,7 @@ def read_label_map(
     mapping: dict[str, str] = {}
     for row in rows:
         found, stored = (clean(cell, "label") for cell in (row.cells[0], row.cells[column]))
-        if SPELT_OUT.fullmatch(stored) and not code_points:
+        if SPELT_OUT.fullmatch(stored) and not code_points:  # a label written as U+0B95 U+0BBE
             stored = from_code_points(stored, "hex")
         if mapping.setdefault(found, stored) != stored:
             raise InputError(
@@ -60,11 +61,11 @@ def _without_title(rows: list[Row]) -> list[Row]:
 def _without_pandas_index(rows: list[Row]) -> list[Row]:
     """Return the rows without a first column that pandas added: one that counts from 0 and has no heading.
 
-    Beside only one other column, that index is the label as found. Then it stays, and the header goes.
+    If there is only one other column, the index is itself the label as found. Then it stays, and the header is dropped.
     """
     header, *body = rows
-    is_index = not header.cells[0] and all(row.cells[0] == str(number) for number, row in enumerate(body))
-    if not is_index:
+    counts_from_0 = all(row.cells[0] == str(number) for number, row in enumerate(body))
+    if header.cells[0] or not counts_from_0:
         return rows
     if len(header.cells) > 2:
         return [Row(row.number, row.cells[1:]) for row in rows]
@@ -74,10 +75,8 @@ def _without_pandas_index(rows: list[Row]) -> list[Row]:
 def _column(path: object, rows: list[Row], code_points: bool) -> int:
     """Return which of several columns has the labels to store.
 
-    With `code_points` it is the first that has only numbers. Otherwise it is the one with a telling heading, else the
-    only one that is not numbers.
-
-    `path` is for the error that is raised if no column stands out.
+    With `code_points` it is the first that has only numbers. Otherwise it is the one with a heading such as `char`,
+    else the only one that is not numbers. Column 0 is never chosen. `path` is for the error if no column stands out.
     """
     names = list(map(heading, rows[0].cells))
     body = rows[1:] or rows

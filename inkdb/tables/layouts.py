@@ -8,7 +8,7 @@ from inkdb.tables.reading import TABLE_SUFFIXES, read_table, without_indent
 from inkdb.text.lookalikes import nfc_warnings
 from inkdb.text.names import clean
 
-SKIP = "--"
+SKIP = "--"  # in place of a label, for a position that is to be passed over
 _SEPARATORS = {",": "commas", ";": "semicolons", "，": "commas", "、": "commas", "،": "commas"}
 
 
@@ -62,7 +62,10 @@ def _text_rows(text: str, path: str, notes: list[str] | None) -> list[list[str]]
             if notes is not None:
                 notes.append(f"its {name} were read as separators, not as parts of labels.")
             return [row for row in parted if row]
-        if changed >= len(rows) / 2 or any(_words_ending_in(sign, row) > 1 for row in rows):
+        # Some rows are not parted by the sign. That is fine if it is a label, and a mistake if it is a separator.
+        parts_most_rows = changed >= len(rows) / 2
+        follows_several_labels = any(_words_ending_in(sign, row) > 1 for row in rows)
+        if parts_most_rows or follows_several_labels:
             odd_row = " ".join(rows[parted.index(None)])
             raise InputError(
                 f"{path}: has {name} between the labels of some rows, but not as in "
@@ -97,12 +100,16 @@ def _parted(words: list[str], sign: str) -> list[str] | None:
 
 def _table_rows(path: str, notes: list[str] | None) -> list[list[str]]:
     """Read a table's rows of labels without its title and indent. An empty cell becomes `SKIP`."""
-    rows = [row.cells for row in without_indent(read_table(path, None, notes))]
+    rows = [row.cells for row in without_indent(read_table(path, notes=notes))]
     has_columns = any(len(row) > 1 for row in rows)
     # A lone phrase above the table is its title. One word could be a label, and is taken for one.
-    while has_columns and len(rows[0]) == 1 and " " in rows[0][0]:
+    while has_columns and _is_lone_phrase(rows[0]):
         del rows[0]
     return [_with_skips(row) for row in rows]
+
+
+def _is_lone_phrase(cells: list[str]) -> bool:
+    return len(cells) == 1 and " " in cells[0]
 
 
 def _with_skips(cells: list[str]) -> list[str]:

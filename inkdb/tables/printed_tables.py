@@ -34,12 +34,12 @@ class Percent(float):
 
 
 def markdown_text(text: str) -> str:
-    """Text that Markdown and HTML leave as it is."""
+    """Escape a text so that Markdown and HTML show it as it is: `a*b` becomes `a&#42;b`."""
     return re.sub(r"[\\`*_\[\]<>|&#~$!]", lambda match: f"&#{ord(match[0])};", printable(text))
 
 
 def tex_text(text: str) -> str:
-    """Text that LaTeX prints as it is."""
+    """Escape a text so that LaTeX prints it as it is."""
     spelt = []
     for letter in printable(text):
         if letter in _TEX_NAMES:
@@ -102,6 +102,7 @@ class Table:
         return data_frame({name: [row[at] for row in self.rows] for at, name in enumerate(names)})
 
     def _repr_html_(self) -> str:
+        """The table in HTML, which IPython asks for. `bdi` keeps right-to-left text from reordering its neighbours."""
         header, *rows = self.spelt(lambda text: f"<bdi>{html.escape(printable(text))}</bdi>")
         body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
         return f"<table><tr><th>{'</th><th>'.join(header)}</th></tr>{body}</table>"
@@ -130,5 +131,5 @@ def _tex_cell(text: str) -> str:
     After the end of a row, LaTeX would take [ or * for an option. It also joins dashes, and curls quotes.
     """
     spelt = tex_text(text).replace('"', r"\textquotedbl{}").replace("'", r"\textquotesingle{}")
-    spelt = re.sub("-(?=-)", "-{}", spelt)
+    spelt = re.sub("-(?=-)", "-{}", spelt)  # -- becomes -{}-
     return f"{{{spelt}}}" if spelt.startswith(("[", "*")) else spelt

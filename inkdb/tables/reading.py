@@ -22,10 +22,14 @@ MAX_TEXT_LINES = MAX_TEXT_CELLS // 4
 PIECE = 1 << 21  # characters of a long table that are read at once
 MOST_LINES_IN_A_CELL = 1000
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
-# What a formula leaves where it fails, also in a spreadsheet that is saved as text.
+# What a formula leaves where it fails, also in a spreadsheet that is saved as text: #N/A, #DIV/0! or Err:502.
 _ERROR_VALUE = re.compile(r"#(N/A|NAME\?|(VALUE|REF|DIV/0|NUM|NULL|SPILL|CALC|ERROR)!)|Err:5[0-9][0-9]")
 _FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)  # as a block of code in Markdown
+# How a formula may start: `=A1`, ` +1`, `-x`, `@x`, or with a tab or a carriage return. Apostrophes before it are
+# passed over, so that text which looks guarded already is guarded again, and comes back whole.
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx file is a zip archive
 
 
 def guarded(text: str) -> str:
@@ -74,11 +78,11 @@ def table_of(
 
     `name` is the file's, and only its suffix is used.
     """
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError("is an old or a locked Excel file. Save it as .xlsx, without a password, or as CSV.")
-    is_workbook = data.startswith(b"PK\x03\x04")
+    is_workbook = data.startswith(_ZIP_SIGNATURE)
     grid = _workbook(data) if is_workbook else _delimited(text_of(data, encoding, notes), plain_suffix(name))
-    return _trimmed(grid, 1, failed)
+    return _trimmed(grid, first_number=1, failed=failed)
 
 
 def stream_table(path: str, failed: list[int] | None = None) -> Iterator[Row]:
@@ -86,13 +90,15 @@ def stream_table(path: str, failed: list[int] | None = None) -> Iterator[Row]:
 
     `failed` is as for `read_table`. Errors do not name the file.
     """
-    if not os.path.isfile(path) or os.path.getsize(path) <= PIECE or zipfile.is_zipfile(path):
-        yield from table_of(read_bytes(path, MAX_TABLE_BYTES), path, None, None, failed=failed)
+    is_long_text = os.path.isfile(path) and os.path.getsize(path) > PIECE and not zipfile.is_zipfile(path)
+    if not is_long_text:
+        yield from table_of(read_bytes(path, MAX_TABLE_BYTES), path, encoding=None, notes=None, failed=failed)
         return
     number = 1
     mark: str | None = None
     for text in _pieces(path):
-        mark = mark or _separator(text)[0]
+        if mark is None:  # the first piece decides the separator
+            mark, _ = _separator(text)
         grid = _split(text.removesuffix("\n"), mark)
         yield from _trimmed(grid, number, failed)
         number += len(grid)
@@ -107,6 +113,7 @@ def _pieces(path: str) -> Iterator[str]:
             while text := file.read(PIECE) + file.readline(MAX_TABLE_BYTES):
                 lines = [text]
                 quotes = text.count('"')
+                # After an odd number of quotes, a quoted cell is still open.
                 while quotes % 2 and len(lines) < MOST_LINES_IN_A_CELL:
                     lines.append(file.readline(PIECE))
                     quotes += lines[-1].count('"')
@@ -161,6 +168,7 @@ def _delimited(text: str, suffix: str) -> list[list[str]]:
     if sum(map(text.count, ",;\t")) > MAX_TEXT_CELLS or text.count("\n") > MAX_TEXT_LINES:
         raise InputError(f"has more than {MAX_TEXT_CELLS:,} cells, the most that are read. Split it.")
     text = _FENCED.sub(r"\1\2", text)
+    # Excel's first line `sep=;` states the separator. An empty line takes its place, so that rows keep their numbers.
     if hint := re.match(r'"?sep=(.)"?\n', text):
         return _split("\n" + text[hint.end() :], hint[1])
     mark, is_usual = _separator(text)
@@ -174,7 +182,7 @@ def _separator(text: str) -> tuple[str, bool]:
 
     Commas and semicolons are labels too, so a tab wins a tie.
     """
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")]
+    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n")]  # without what is in quotes
 
     def merit(mark: str) -> tuple[int, bool, int]:
         """Return a key by which the likeliest separator is the greatest."""
@@ -198,7 +206,8 @@ def _split(text: str, mark: str) -> list[list[str]]:
     text = re.sub(f'"[ \t]+(?={re.escape(mark)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True, strict=True)
     try:
-        return [list(map(unguarded, row)) for row in reader] if "'" in text else list(reader)
+        may_be_guarded = "'" in text
+        return [list(map(unguarded, row)) for row in reader] if may_be_guarded else list(reader)
     except csv.Error as error:
         raise InputError(
             f'line {reader.line_num} is not valid CSV ({error}). Write a double quote in a cell as """".'
@@ -206,15 +215,20 @@ def _split(text: str, mark: str) -> list[list[str]]:
 
 
 def _unquote(cell: str) -> str:
-    return cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+    is_quoted = len(cell) > 1 and cell[0] == cell[-1] == '"'
+    return cell[1:-1].replace('""', '"') if is_quoted else cell
 
 
 def _workbook(data: bytes) -> list[list[str]]:
-    """Return the cells of the first visible worksheet with two filled in one row, else of the first with any."""
+    """Return the cells of the first visible worksheet that has a row with two or more filled cells.
+
+    If there is none, they are those of the first visible worksheet that is not empty.
+    """
     import openpyxl
 
     try:
-        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_TABLE_BYTES:
+        unpacked_bytes = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if unpacked_bytes > MAX_TABLE_BYTES:
             raise InputError(f"unpacks to more than {MAX_TABLE_BYTES >> 20} MB. Save only the table, as CSV.")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -237,10 +251,10 @@ def _visible_grids(book: Any) -> Iterator[list[list[str]]]:
     for worksheet in book.worksheets:
         if worksheet.sheet_state != "visible":
             continue
-        worksheet.reset_dimensions()
+        worksheet.reset_dimensions()  # the size that a file states may be wrong
         grid = []
         for row in worksheet.iter_rows():
-            cells_read += len(row) + 1
+            cells_read += len(row) + 1  # so that empty rows count too
             if cells_read > MAX_CELLS:
                 raise InputError(f"spreads over more than {MAX_CELLS:,} cells. Save only the table, as CSV.")
             grid.append([_cell_text(cell.value, cell.number_format) for cell in row])

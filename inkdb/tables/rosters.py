@@ -1,4 +1,8 @@
-"""The tables of writers or of classes that labs keep: a header, then a row for each."""
+"""The tables of writers or of classes that labs keep: a header, then a row for each.
+
+Headings are compared in the plain form that `heading` gives: `Writer ID:` is `writer_id`. A `Row` has its line's
+`number`, and its `cells` up to the last one that is filled.
+"""
 
 import os
 import re
@@ -59,7 +63,8 @@ def read_roster(
     `noun` is `writer` or `class`. `key` is the user's heading for the column of names; where the header leaves a doubt,
     the names `known` to the corpus settle it. `encoding` names a legacy code page. Warnings are added to `notes`.
     """
-    if noun == "class" and key is None and encoding is None and _is_plain_list(os.fspath(path)):
+    may_be_plain_list = noun == "class" and key is None and encoding is None
+    if may_be_plain_list and _is_plain_list(os.fspath(path)):
         return _listed_classes(os.fspath(path), notes)
     rows = _read_rows(path, encoding, notes)
     key_headings = _KeyHeadings((heading(key),)) if key else _KEY_HEADINGS[noun]
@@ -70,7 +75,9 @@ def read_roster(
             f"The first row is: {some(rows[0].cells, 5) if rows else 'empty'}"
         )
     header, *body = rows[header_at:]
-    if noun == "class" and header_at > 0 and len(_filled(header)) == 1:
+    # A lone word such as `letter` below other rows may be a label in a list, and no header.
+    header_may_be_label = noun == "class" and header_at > 0 and len(_filled(header)) == 1
+    if header_may_be_label:
         above = some([cell for row in rows[:header_at] for cell in _filled(row)], 5)
         notes.append(f"{path}: line {header.number} was taken for the header, so these were passed over: {above}.")
 
@@ -168,16 +175,20 @@ def _listed_classes(path: str, notes: list[str]) -> list[RosterRow]:
     classes = {}
     for line, row in enumerate(label_rows(path, notes), 1):
         for label in row:
-            if label != SKIP:
+            if label != SKIP:  # which marks an empty place
                 classes[label] = RosterRow(line, label, {})
     return list(classes.values())
 
 
 def _is_plain_list(path: str) -> bool:
-    """Whether the file has only labels, as `sheets` takes them. In a table, a word could be an unknown heading."""
+    """Whether the file has only labels and no header, as the command `sheets` takes them.
+
+    It has a header if a heading such as `label` is near its top. In a CSV, TSV or xlsx file, any word there with four
+    consecutive Latin letters could be a heading too.
+    """
     is_table = Path(path).suffix.lower() in TABLE_SUFFIXES
     try:
-        rows = label_rows(path, [])
+        rows = label_rows(path, notes=[])
     except InputError:
         return False
     is_word_list = _has_one_column(rows) and not any(" " in cell for cell in rows[0])
@@ -201,7 +212,7 @@ def _checked_writers(path: object, entries: list[RosterRow], notes: list[str]) -
     checked = []
     for entry in entries:
         details = dict(entry.details)
-        age = writer_detail("age", details.get("age", "")) or ""
+        age = writer_detail("age", details.get("age", "")) or ""  # as it would be stored
         if is_year(age) and "birth_year" not in details:
             del details["age"]
             details["birth_year"] = age

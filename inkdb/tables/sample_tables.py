@@ -13,9 +13,13 @@ ID_LIMIT = 1 << 31  # every id is below it
 SAFE_DIGITS = 9  # a number with no more digits than this is below the limit
 _IDS = ("id", "ids", "sample_id", "sample")
 _FOOTERS = ("total", "totals", "sum", "average", "mean", "count")
-# As a number, with a spreadsheet's separators, or as the file of an `images` export. 1.000 may be one or a thousand.
 _ID = re.compile(
-    r"'?(\d{1,10})(?:[.,]00?)?|(?!\d+[.,]000$)(\d{1,3}(?:[,. '\xa0\u202f]\d{3}){1,2})|(?:.*[/\\])?(\d{1,10})\.png"
+    # A number: 7, '7, 7.0 or 7,00.
+    r"'?(\d{1,10})(?:[.,]00?)?"
+    # With separators of thousands: 1,024 or 1 024. Not 1.000 or 1,000, which may be one or a thousand.
+    r"|(?!\d+[.,]000$)(\d{1,3}(?:[,. '\xa0\u202f]\d{3}){1,2})"
+    # The file of an `images` export: 7.png or a/7.png.
+    r"|(?:.*[/\\])?(\d{1,10})\.png"
 )
 
 
@@ -30,6 +34,11 @@ def _formatted_id(cell: str) -> int | None:
 
 def _is_header(row: Row, id_headings: tuple[str, ...]) -> bool:
     return len(row.cells) > 1 and any(heading(cell) in id_headings for cell in row.cells)
+
+
+def _is_footer(row: Row, id_cell: str) -> bool:
+    """Whether a word such as `Total` is in the row's id cell or, if that is empty, in its first filled cell."""
+    return heading(id_cell or next(filter(None, row.cells))) in _FOOTERS
 
 
 class SampleTable:
@@ -54,7 +63,7 @@ class SampleTable:
         self.first_cells = below[0].cells if below else []
         self._line = header.number
         self._rows = chain(below, rows)
-        self.id_column = self.column(*id_headings) or 0
+        self.id_column = self.column(*id_headings) or 0  # never None: the header was found by this column
 
     def column(self, *names: str) -> int | None:
         """Return the place of the column with one of these headings, the earlier ones preferred, or None."""
@@ -84,7 +93,7 @@ class SampleTable:
                 yield int(cell), row
             elif (number := _formatted_id(cell)) is not None:
                 yield number, row
-            elif heading(cell or next(filter(None, row.cells))) not in _FOOTERS:
+            elif not _is_footer(row, cell):
                 raise LineError(f"'{cell[:40]}' is not a sample's id. Correct the cell, or delete the row.", row.number)
             is_empty = False
         if is_empty:

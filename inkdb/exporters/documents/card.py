@@ -58,6 +58,7 @@ def _listed(heading: str, entries: Sequence[str], if_empty: str) -> list[str]:
 
 
 def _collection(description: Description) -> list[str]:
+    """The lines of the section on how the data was collected, if the user described that."""
     if not description.collection:
         return []
     return ["## How it was collected", "", *_paragraphs(description.collection)]
@@ -74,7 +75,7 @@ def _baseline(job: Job) -> Iterator[str]:
         return
     (run,) = list_runs(job.connection, name)
     scores = report(run, outcomes(job.connection, name))
-    if run.model == LOADED:
+    if run.model == LOADED:  # the run is another program's predictions
         model = "A model from outside inkdb" + ("" if job.options.anonymize else f", {markdown_text(run.name)},")
     else:
         settings = "".join(f", {key}={value}" for key, value in run.parameters.items() if value is not None)
@@ -85,12 +86,13 @@ def _baseline(job: Job) -> Iterator[str]:
         span = " to ".join(map(percent, scores.interval))
         yield f"The 95% interval over {scores.resampled} is {span}, and macro F1 is {percent(scores.macro_f1)}."
     yield "The figure is for the whole split, also where this export has only a part of it."
-    if scores.curve:
+    if scores.curve:  # the run is a point on a learning curve
         yield f"It was trained on only {scores.trained:,} of the training samples."
     yield from map(markdown_text, scores.notes)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    """The lines of a Markdown table. Whole numbers get commas, and text must be escaped already."""
     for row in (header, ["---"] * len(header), *rows):
         cells = (f"{cell:,}" if type(cell) is int else str(cell) for cell in row)
         yield f"| {' | '.join(cells)} |"
@@ -201,6 +203,7 @@ def _split(job: Job) -> Iterator[str]:
     if not job.options.split:
         return
     split = describe_split(job.connection, job.options.split_name)
+    # The name that it was made under: `main` for a release's `main@v1`.
     name = first_name_of(job.connection, split_row(job.connection, job.options.split_name))
     hidden = job.options.anonymize
     settings: dict[str, object] = {**split.protocol, "seed": split.seed}

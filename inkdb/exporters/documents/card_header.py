@@ -10,7 +10,7 @@ from inkdb.exporters.job import WHOLE, Job
 from inkdb.text.names import printable
 from inkdb.vocabularies.licences import licence_id
 
-_HUB_SPLITS = {WHOLE: "train", "val": "validation"}
+_HUB_SPLITS = {WHOLE: "train", "val": "validation"}  # `WHOLE` is the only part of an export without a split
 _SIZES = ("n<1K", "1K<n<10K", "10K<n<100K", "100K<n<1M", "1M<n<10M", "10M<n<100M", "100M<n<1B")
 _TASKS = {
     "images": "image-classification",
@@ -51,10 +51,12 @@ def _size_category(samples: int) -> str:
 
 def _scalar(text: str) -> str:
     """Spell a text in YAML, with quotes unless it is safe without. `no`, the code of Norwegian, would be false."""
-    is_plain = re.fullmatch(r"[a-z][-a-z0-9.]*|n<1K|1[0KM]+<n<1[0KMB]+", text)
-    if is_plain and text not in _YAML_WORDS:
+    is_word = re.fullmatch(r"[a-z][-a-z0-9.]*", text)  # such as cc-by-4.0
+    is_size = re.fullmatch(r"n<1K|1[0KM]+<n<1[0KMB]+", text)  # such as 1K<n<10K
+    if (is_word or is_size) and text not in _YAML_WORDS:
         return text
-    return json.dumps(re.sub("[\ufeff\ufffe\uffff]", "", printable(text)), ensure_ascii=False)
+    allowed = re.sub("[\ufeff\ufffe\uffff]", "", printable(text))  # without the byte-order mark and non-characters
+    return json.dumps(allowed, ensure_ascii=False)
 
 
 def _licence(licences: list[str]) -> list[str]:
@@ -64,7 +66,11 @@ def _licence(licences: list[str]) -> list[str]:
         return [f"license: {known}"]
     if not licences:
         return ["license: unknown"]
-    name = re.sub("[^a-z0-9.]+", "-", licences[0].lower())[:40].strip("-.") if len(licences) == 1 else "several"
+    if len(licences) == 1:
+        hyphenated = re.sub("[^a-z0-9.]+", "-", licences[0].lower())  # "Lab use only" becomes lab-use-only
+        name = hyphenated[:40].strip("-.")
+    else:
+        name = "several"
     lines = ["license: other", f"license_name: {_scalar(name or 'custom')}"]
     if re.fullmatch(r"https://\S+", licences[0]):
         lines.append(f"license_link: {_scalar(licences[0])}")

@@ -24,7 +24,7 @@ def note_checksums(folder: Path, sums: Iterable[tuple[str, str]]) -> None:
 def checksums(folder: Path, parts: Iterable[str], known: Iterable[str] = ()) -> dict[str, str]:
     """Return the checksum of each file directly in the folder or in one of its parts, unless its path is `known`.
 
-    An exporter that writes further down notes those itself.
+    Files in deeper folders are left out: the exporter that writes them calls `note_checksums` itself.
     """
     sums = {}
     for part in dict.fromkeys(["", *parts]):

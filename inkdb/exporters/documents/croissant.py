@@ -1,4 +1,7 @@
-"""`croissant.json`: a folder export in MLCommons' Croissant 1.1. Images and Parquet have their records described."""
+"""`croissant.json`: a folder export in MLCommons' Croissant 1.1. Images and Parquet have their records described.
+
+An export without a split has the single part `WHOLE`, whose name is empty.
+"""
 
 import json
 import re
@@ -41,7 +44,7 @@ _TYPES = {
     "libsvm": "text/plain",
 }
 _TRACE_SUFFIXES = {"unipen": "dat", "inkml": "inkml"}
-# A path's last folder. mlcroissant applies it twice, so it also leaves a name alone.
+# Captures a path's last folder: `a` of `train/a/7.png`. mlcroissant applies it twice, so it also captures `a` of `a`.
 _FOLDER = r"^(?:(?:.*/)?(?=[^/]+/[^/]+$))?([^/]+)"
 Node = dict[str, Any]
 
@@ -55,7 +58,7 @@ def write_croissant(job: Job, format_name: str, description: Description, sums: 
         "conformsTo": "http://mlcommons.org/croissant/1.1",
         "name": description.title,
         "description": f"{description.about} {description.summary}" if description.about else description.summary,
-        "version": description.version and re.sub(r"^[vV](?=[0-9])", "", description.version),
+        "version": description.version and re.sub(r"^[vV](?=[0-9])", "", description.version),  # v1.2 is 1.2
         "identifier": description.digest and f"sha256:{description.digest}",
         "datePublished": description.day.isoformat(),
         "license": [licence_url(entry) or entry for entry in description.licences],
@@ -139,6 +142,7 @@ def _parquet(job: Job) -> tuple[list[Node], list[Node]]:
 
 
 def _is_number(text: str) -> bool:
+    """Whether `float` accepts the text, as it does `007`, `1e3` and `nan`."""
     try:
         float(text)
     except ValueError:
@@ -167,7 +171,7 @@ def _images(job: Job) -> tuple[list[Node], list[Node]]:
 
 def _classes(job: Job) -> Node:
     """The record set that gives the label of each folder of pictures."""
-    folders = distinct(job.labels)
+    folders = distinct(job.labels)  # each label's folder
     if any(counts.unlabelled for counts in job.counts.values()):
         folders[""] = UNLABELLED
     return _records(

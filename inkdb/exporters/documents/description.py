@@ -24,10 +24,11 @@ MOST_AUTHORS = 10  # in the citation
 class Description:
     """The facts about an export that its documents state.
 
-    `version` is a release's name. `digest` is given only if that is still whole, and `checks` are then its own.
+    `version` is a release's name, and `digest` its hash, which is left out once a writer has been erased from it. `day`
+    is the date of the release, or else of the export.
 
-    `checks` has the figures on votes and audit findings. `about` and `collection` are the user's texts on what the data
-    is and how it was collected. `day` is the date of the release, or else of the export.
+    `checks` has the figures on votes and audit findings: those that the release recorded, if any. `about` and
+    `collection` are the user's texts on what the data is and how it was collected.
     """
 
     title: str
@@ -59,6 +60,7 @@ class Description:
             note += f", version {tex_text(self.version)}"
         if self.digest:
             note += f", digest {self.digest}"
+        # The inner braces make BibTeX keep an author's name whole, and a title's capitals.
         fields = {
             "author": " and ".join(f"{{{tex_text(credit)}}}" for credit in self.credits[:MOST_AUTHORS]),
             "title": f"{{{tex_text(self.title)}}}",

@@ -29,7 +29,8 @@ def samples_a_class(classes: int) -> int:
 
 def write_contact_sheet(job: Job, path: Path) -> str:
     """Write a picture of a few samples of each class, and return a sentence that says what it shows."""
-    ids_by_label = examples(job.connection, job.chosen)
+    ids_by_label = examples(job.connection, job.chosen)  # each writer's first and last sample of each label
+    # An export with no labels shows its unlabelled samples, whose key is None.
     labels: list[str | None] = [*list(job.labels)[:MOST_TILES]] or [None]
     classes = [ids_by_label[label] for label in labels]
     each = min(samples_a_class(len(classes)), max(map(len, classes)))
@@ -44,9 +45,7 @@ def write_contact_sheet(job: Job, path: Path) -> str:
 def _places(classes: Sequence[Sequence[int]], each: int) -> dict[int, tuple[int, int]]:
     """Choose up to `each` ids of every class, evenly spaced, and return the row and column of each.
 
-    No class is divided between two rows.
-
-    `classes` has a list of sample ids for each class.
+    `classes` has a list of sample ids for each class. No class is divided between two rows.
     """
     columns = COLUMNS // each * each
     places = {}

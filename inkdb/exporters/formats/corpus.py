@@ -32,8 +32,9 @@ def write_corpus(
         """Copy the samples into the database, and close it."""
         try:
             with database.write() as target:
+                # The changes to make to the rows as they are copied.
                 rewrites = anonymous(connection, chosen) if options.anonymize else {}
-                if chosen and chosen.view:
+                if chosen and chosen.view:  # it is of a release
                     return copy_release(connection, target, chosen.view, chosen, progress, rewrites)
                 return copy_corpus(connection, target, chosen, progress, rewrites)
         finally:

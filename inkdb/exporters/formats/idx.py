@@ -26,7 +26,7 @@ def write(job: Job) -> None:
     """Write classes.csv and, for each part, its images, labels, writers and table of samples."""
     write_numbers(job, job.folder / "classes.csv")
     fits_a_byte = max(job.numbers.values()) <= _LARGEST_BYTE
-    code, type_name, layout = (_BYTE, "ubyte", "B") if fits_a_byte else (_INT, "int", "i")
+    code, type_name, struct_letter = (_BYTE, "ubyte", "B") if fits_a_byte else (_INT, "int", "i")
     with drawn(job) as done:
         for part, blocks in groupby(done, _part_of):
             prefix = f"{part}-" if part else ""
@@ -41,6 +41,7 @@ def write(job: Job) -> None:
                 labels.write(_header(code, count))
                 for (_, block), pixels in blocks:
                     images.write(pixels.tobytes())
-                    labels.write(struct.pack(f">{len(pixels)}{layout}", *map(job.numbers.get, block["label"])))
+                    label_numbers = map(job.numbers.get, block["label"])
+                    labels.write(struct.pack(f">{len(pixels)}{struct_letter}", *label_numbers))
                     writers.writelines(f"{printable(name or '').strip() or '?'}\n" for name in block["writer"])
                     write_rows(job.facts_of(block, part))

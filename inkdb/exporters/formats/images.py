@@ -31,7 +31,8 @@ def write(job: Job) -> None:
             note_checksums(job.folder, zip(paths, sums, strict=True))
             has_dates = has_dates or any(map(_has_dates, columns.values()))
             labels_of[part].update(block["label"])
-    if len(set(map(frozenset, labels_of.values()))) > 1:
+    label_sets = {frozenset(labels) for labels in labels_of.values()}
+    if len(label_sets) > 1:
         job.warnings.append(
             "Not every part has every class, and torchvision's ImageFolder would number them differently. "
             "Give the other parts' loaders the training part's class_to_idx, or read metadata.jsonl."
@@ -54,7 +55,7 @@ def _has_dates(column: list[Any]) -> bool:
 def _tasks(job: Job) -> Iterator[tuple[tuple[str, Block, list[str]], tuple[Any, ...]]]:
     """Make the class folders, and yield for each block (part, block, file names) and `write_pngs`'s arguments."""
     folders: dict[str | None, str] = {None: UNLABELLED}
-    folders.update(distinct(job.labels).items())
+    folders.update(distinct(job.labels).items())  # a safe folder name for each label
     for part in job.parts:
         with_folder: set[str | None] = set()
         for block, batch in job.batches(part, at_once(job.size)):

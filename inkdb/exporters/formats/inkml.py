@@ -15,6 +15,7 @@ from inkdb.vocabularies.channels import for_inkml
 if TYPE_CHECKING:
     from inkdb.exporters.job import Job
 
+# Control characters, the byte-order mark, and the two non-characters that XML forbids.
 _UNSPELLABLE = re.compile("[\0-\x1f\x7f-\x9f\ufeff\ufffe\uffff]")
 
 
@@ -39,9 +40,12 @@ def _write_file(file: TextIO, traces: Traces) -> None:
         "</inkSource></context></definitions>\n"
     )
     columns = (traces.facts[name] for name in ("id", "label", "source", "attributes"))
-    for sample_id, label, source, attributes, spelt in zip(*columns, components(traces.inks, ", "), strict=True):
+    # For each sample, its stretches of points: whether the pen is down, and the points as text.
+    spelt_samples = components(traces.inks, between=", ")
+    for sample_id, label, source, attributes, spelt in zip(*columns, spelt_samples, strict=True):
         file.write(f'<traceGroup xml:id="sample-{sample_id}" contextRef="#context">\n')
-        sample_notes = {"truth": label, "id": str(sample_id), "source": source, LEVEL: attributes.get(LEVEL)}
+        level = attributes.get(LEVEL)  # a character, a word or a line
+        sample_notes = {"truth": label, "id": str(sample_id), "source": source, LEVEL: level}
         file.writelines(f"  {_annotation(name, text)}\n" for name, text in sample_notes.items() if text)
         for down, points in spelt:
             file.write(f"  <trace>{points}</trace>\n" if down else f'  <trace type="penUp">{points}</trace>\n')
@@ -56,7 +60,7 @@ def _source(ink: Ink) -> str:
         more = f" units={quoteattr(unit)}" if unit else ""
         if stored == "Y" and ink.y_axis == "up":
             more += ' orientation="-ve"'
-        if (stored, name) == ("P", "F"):
+        if (stored, name) == ("P", "F"):  # pressure is P in UNIPEN and F in InkML: the id lets an import restore P
             more += ' xml:id="unipen-P"'
         lines.append(f'  <channel name={quoteattr(name)} type="decimal"{more}/>')
     lines.append("</traceFormat>")

@@ -29,12 +29,19 @@ def write(job: Job) -> None:
         ):
             for block, batch in job.batches(part, BLOCK):
                 for label, vector in zip(block["label"], vectors_of(batch), strict=True):
-                    # The last value is written even if it is 0, so that every file is seen to have the same width.
-                    used = np.r_[np.flatnonzero(vector[:-1]), len(vector) - 1]
-                    # Each index, counted from 1, and then its value.
-                    pairs = tuple(np.column_stack([used + 1, vector[used]]).ravel().tolist())
-                    file.write(f"{job.numbers[label]}{' %d:%.6g' * len(used) % pairs}\n")
+                    file.write(f"{job.numbers[label]}{_sparse_text(vector)}\n")
                 write_rows(job.facts_of(block, part))
+
+
+def _sparse_text(vector: Floats) -> str:
+    """Spell the values that are not 0, each after its index from 1: [0.5, 0, 2] is ` 1:0.5 3:2`.
+
+    The last value is written even if it is 0, so that every file is seen to have the same width.
+    """
+    used = np.r_[np.flatnonzero(vector[:-1]), len(vector) - 1]
+    pairs = np.column_stack([used + 1, vector[used]])
+    template = " %d:%.6g" * len(used)
+    return template % tuple(pairs.ravel().tolist())
 
 
 def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
@@ -45,11 +52,13 @@ def _features(job: Job) -> Callable[[Sequence[Ink | Glyph]], Floats]:
     """
     recipe = recipe_named(job.options.model or "auto")
     all_ink = not any(counts.images for counts in job.counts.values())
-    task = Task(all_ink, job.total, len(job.labels), 0)
+    task = Task(all_ink, samples=job.total, classes=len(job.labels), seed=0)
     if recipe.needs_ink and not task.all_ink:
         raise UsageError(f"{recipe.name} needs pen traces, and some of the samples are images. Add kind=ink.")
-    # Two exports must have the same features whatever their sizes, so their sizes must not choose the encoder.
-    values = recipe.settle({"encoder": "off"} if recipe in (AUTO, CNN) else {})
+    # These two recipes would turn the glyph encoder on or off by the number of samples. Two exports must have the same
+    # features whatever their sizes, so it stays off.
+    given = {"encoder": "off"} if recipe in (AUTO, CNN) else {}
+    values = recipe.settle(given)  # with the other parameters' defaults
     model = recipe.build(task, recipe.decided(task, values))
     training = job.parts.get("train", job.chosen)
 

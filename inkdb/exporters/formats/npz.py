@@ -14,7 +14,11 @@ from inkdb.exporters.job import Job
 
 
 def write(job: Job) -> None:
-    """Write the archive: the pictures as they are drawn, and then an array for each fact about the samples."""
+    """Write the archive: the pictures as they are drawn, and then an array for each fact about the samples.
+
+    `y` has each sample's class number, or -1 if it has no label. `classes[y]` is the label, and a number that no class
+    has gets an empty one.
+    """
     columns: dict[str, list[Any]] = defaultdict(list)
     with zipfile.ZipFile(job.folder / str(job.file_name), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with _array(archive, "images", "|u1", (job.total, job.size, job.size)) as images, drawn(job) as done:

@@ -1,4 +1,8 @@
-"""What `coco` and `yolo` share: whole pages, each with the boxes of its chosen samples."""
+"""What `coco` and `yolo` share: whole pages, each with the boxes of its chosen samples.
+
+A block has a list of values for each field of some samples. `COPY_OF` is the attribute that names the picture which a
+sample's page is an augmented copy of.
+"""
 
 import hashlib
 import io
@@ -28,6 +32,9 @@ FOLDER = "images"
 COVERED = 0.5  # of a box: if this much of it is in an exported one, its ink has a box
 PAPER_POINTS = 10_000  # of a page, from which the paper's shade is taken
 _KEPT_FORMATS = {"JPEG": ".jpg", "PNG": ".png"}
+_KEPT_SIGNATURES = (b"\xff\xd8", b"\x89PNG")  # the first bytes of those
+# The reason codes of a box that a new cut of its page dropped, and of one that was drawn in review and then undone.
+_REPLACED_REASONS = ("retired", "hand-cut")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +71,7 @@ def on_whole_pages(connection: Any, chosen: Filter, parts: Mapping[str, Filter])
             f"The split divides {counted(len(divided), 'page')}. Each went to the part that has most of it, and "
             f"{counted(len(strays), 'sample')} of other parts were blanked. A split made with --by page loses none."
         )
-    return with_boxes(chosen, [*without_scan, *strays]), strays, warnings
+    return with_boxes(chosen, but=[*without_scan, *strays]), strays, warnings
 
 
 def write_pages(job: Job) -> Iterator[tuple[str, PageFile]]:
@@ -81,7 +88,8 @@ def write_pages(job: Job) -> Iterator[tuple[str, PageFile]]:
         pages, _ = pages_of(job.connection, chosen)
         for page, ids in pages.items():
             number += 1
-            block = job.shown(_joined(blocks_of_ids(job.connection, ids, None)))
+            stored = _joined(blocks_of_ids(job.connection, ids, run_id=None))
+            block = job.shown(stored)  # with the export's ids and names
             others = _unboxed(boxes_on(job.connection, page), set(ids))
             blanked = [other.box for other in others if job.options.blank_unboxed or other.sample_id in job.other_parts]
             if still_visible := len(others) - len(blanked):
@@ -109,7 +117,7 @@ def _unboxed(everything: Sequence[StoredBox], exported: set[int]) -> list[Stored
 
     def is_replaced(other: StoredBox) -> bool:
         is_covered = sum(share_inside(other.box, box) for box in boxes) >= COVERED
-        return other.status == "rejected" and (other.reason_code in ("retired", "hand-cut") or is_covered)
+        return other.status == "rejected" and (other.reason_code in _REPLACED_REASONS or is_covered)
 
     return [other for other in everything if other.sample_id not in exported and not is_replaced(other)]
 
@@ -119,19 +127,19 @@ def _write_page(
 ) -> PageFile:
     """Write one page's picture, and return its file with the boxes and facts of the samples in `block`.
 
-    `first_id` is a sample on the page, `number` begins the file's name, and the boxes in `blanked` are painted out. A
-    plain picture that needs no turning or blanking keeps its bytes.
-
-    `block` has a list of values for each field of the samples. The page is turned upright, and an anonymous export
-    paints out everything but the samples.
+    `first_id` is a sample on the page, and `number` begins the file's name. The page is turned upright, and the boxes
+    in `blanked` are painted out. An anonymous export paints out everything but the samples. A plain picture that needs
+    none of this keeps its bytes.
     """
-    # An anonymous block has no attributes, and these say how the page was read.
-    attributes = next(blocks_of_ids(job.connection, [first_id], None))["attributes"][0]
+    # A sample's attributes say how its page was read. They are fetched again, since an anonymous block has none.
+    first_sample = next(blocks_of_ids(job.connection, [first_id], run_id=None))
+    attributes = first_sample["attributes"][0]
     degrees = attributes.get("rotation", "")
     turns = int(degrees) // 90 % 4 if degrees.isdecimal() else 0
     boxes = [place.box for place in block["place"]]
     data = scan_of(job.connection, page.source_id)
-    as_it_is = None if turns or blanked or job.options.anonymize else _plain_picture(data)
+    needs_changes = turns or blanked or job.options.anonymize
+    as_it_is = None if needs_changes else _plain_picture(data)
     if as_it_is:
         suffix, (width, height) = as_it_is
     else:
@@ -164,8 +172,11 @@ def write_file(job: Job, part: str, path: str, data: bytes) -> None:
 
 
 def _plain_picture(data: bytes) -> tuple[str, tuple[int, int]] | None:
-    """The suffix and the size of a file that every reader shows alike. Readers differ on EXIF rotation."""
-    if not data.startswith((b"\x89PNG", b"\xff\xd8")):
+    """Return the suffix, width and height of a PNG or JPEG that every reader shows alike. None for any other file.
+
+    Readers differ on EXIF rotation, for example.
+    """
+    if not data.startswith(_KEPT_SIGNATURES):
         return None
     try:
         with Image.open(io.BytesIO(data), formats=list(_KEPT_FORMATS)) as image:

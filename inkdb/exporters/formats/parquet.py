@@ -37,9 +37,10 @@ def write(job: Job) -> None:
         "status": pa.string(),
         "labelled_by": pa.string(),
     }
-    if WHOLE not in job.parts:
+    has_split = WHOLE not in job.parts
+    if has_split:
         fields["split"] = pa.string()
-    fields["strokes"] = pa.list_(pa.list_(pa.list_(pa.float64())))
+    fields["strokes"] = pa.list_(pa.list_(pa.list_(pa.float64())))  # strokes, of points, of x and y
     fields |= {f"writer_{name}": pa.string() for name in job.detail_names}
     # This tells Hugging Face's reader to decode the pictures.
     schema = pa.schema(fields, {"huggingface": json.dumps({"info": {"features": {"image": {"_type": "Image"}}}})})

@@ -27,24 +27,29 @@ def components(traces: Iterable[Ink | Any], between: str) -> list[Components]:
     if not isinstance(traces, Batch):
         return [_of_one(ink, between) for ink in traces]
     spelt: list[Components] = []
-    for run in traces.runs():
+    for run in traces.runs():  # neighbouring traces with the same channels and type of number
         if run.points.dtype == np.int16:
             spelt += _of_run(run, between)
         else:
             start = len(spelt)
-            spelt += components(list(traces[start : start + len(run.counts)]), between)
+            stop = start + len(run.counts)  # which has an entry for each trace of the run
+            spelt += components(list(traces[start:stop]), between)
     return spelt
 
 
 def _of_one(ink: Ink, between: str) -> Components:
     """For each component of a trace, whether the pen is down, and its points as text joined by `between`."""
     points: Floats = ink.points
-    whole = bool((points == np.rint(points)).all())
-    values = points.astype(np.int64).ravel().tolist() if whole else list(map(number, points.ravel().tolist()))
-    row = " ".join(["%s"] * len(ink.channels))
-    ends = np.cumsum([0, *ink.lengths]) * len(ink.channels)
-    spans = zip(ink.down, ink.lengths, pairwise(ends.tolist()), strict=True)
-    return [(down, between.join([row] * length) % tuple(values[start:end])) for down, length, (start, end) in spans]
+    are_whole = bool((points == np.rint(points)).all())
+    values = points.astype(np.int64).ravel().tolist() if are_whole else list(map(number, points.ravel().tolist()))
+    point_template = " ".join(["%s"] * len(ink.channels))
+    # `ink.lengths` has each component's number of points, and `bounds` says where each begins and ends in `values`.
+    bounds = np.cumsum([0, *ink.lengths]) * len(ink.channels)
+    spelt = []
+    for down, length, (start, end) in zip(ink.down, ink.lengths, pairwise(bounds.tolist()), strict=True):
+        template = between.join([point_template] * length)
+        spelt.append((down, template % tuple(values[start:end])))
+    return spelt
 
 
 @cache
@@ -53,7 +58,8 @@ def _digits() -> Any:
 
     Each entry is a uint64 whose first six bytes have the text, padded with NUL.
     """
-    return np.arange(1 << 16).astype(np.int16).astype("S8").view("<u8")
+    every_int16 = np.arange(1 << 16).astype(np.int16)  # 0 to 32767, and then -32768 to -1
+    return every_int16.astype("S8").view("<u8")
 
 
 def _of_run(run: InkRun, between: str) -> list[Components]:
@@ -71,6 +77,7 @@ def _of_run(run: InkRun, between: str) -> list[Components]:
     cells[:, :-1] |= after_value
     cells[:, -1] |= after_point
     cells[last_points, -1] ^= after_point ^ after_component  # swaps the one ending for the other
-    texts = cells.tobytes().translate(None, b"\0").decode("ascii").split("|")
-    spelt = list(zip((run.signed > 0).tolist(), texts, strict=False))
+    texts = cells.tobytes().translate(None, delete=b"\0").decode("ascii").split("|")
+    are_down = (run.signed > 0).tolist()
+    spelt = list(zip(are_down, texts, strict=False))  # `texts` has an empty one more, after the last |
     return [spelt[first:last] for first, last in pairwise([0, *np.cumsum(run.counts).tolist()])]

@@ -21,7 +21,11 @@ def write(job: Job) -> None:
 
 
 def _plain(ink: Ink) -> dict[str, Any]:
-    """A trace as JSON values. Whole coordinates become integers, and NaN becomes null."""
+    """A trace as JSON values. If all its values are whole they become integers, and NaN becomes null.
+
+    `ink.lengths` cuts the points into strokes, and `ink.down` says which of those touched the surface. `ink.declared`
+    is empty unless the original file said more of the channels, such as their units.
+    """
     names, units = zip(*declared(ink), strict=True)
     fields: dict[str, Any] = {"y_axis": ink.y_axis, "channels": names}
     if ink.declared:
@@ -30,7 +34,7 @@ def _plain(ink: Ink) -> dict[str, Any]:
         fields["points_per_mm"] = ink.resolution
     if not all(ink.down):
         fields["down"] = ink.down
-    whole = (ink.points == np.rint(ink.points)).all()
-    points = ink.points.astype(np.int64) if whole else np.where(np.isnan(ink.points), np.array(None), ink.points)
+    are_whole = (ink.points == np.rint(ink.points)).all()
+    points = ink.points.astype(np.int64) if are_whole else np.where(np.isnan(ink.points), np.array(None), ink.points)
     fields["strokes"] = [stroke.tolist() for stroke in np.split(points, np.cumsum(ink.lengths)[:-1])]
     return fields

@@ -16,6 +16,7 @@ def write(job: Job) -> None:
     since the export.
     """
     attributes = [] if job.options.anonymize else attribute_list(job.connection)
+    # A release is exported with the ids that it was made with, which a merge may have changed since.
     stored_ids = {exported: sample_id for sample_id, exported in job.first_ids.items()}
     with csv_writer(job.folder / str(job.file_name)) as write_rows:
         for part in job.parts:
@@ -29,7 +30,8 @@ def write(job: Job) -> None:
                 order = sorted(columns, key=lambda name: name.startswith("writer_"))
                 columns = {name: columns[name] for name in order}
                 ids: list[Any] = [stored_ids.get(number, number) for number in block["id"]]
-                write_rows(columns | {COLUMN: list(map(str, stamps_of(job.connection, ids)))})
+                stamps = [str(stamp) for stamp in stamps_of(job.connection, ids)]
+                write_rows(columns | {COLUMN: stamps})
 
 
 def _details(block: Block) -> Block:

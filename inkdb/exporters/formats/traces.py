@@ -1,6 +1,6 @@
 """How the two formats for pen traces deal samples into files.
 
-Workers write those, so these modules load nothing of the corpus.
+Worker processes write the files, so this module and the two formats' own import nothing of the corpus.
 """
 
 from __future__ import annotations
@@ -46,6 +46,7 @@ class Traces:
 
     @property
     def first(self) -> Ink:
+        """The first trace, which stands for all in its channels, orientation and resolution."""
         ink = self.inks[0]
         assert isinstance(ink, Ink)
         return ink
@@ -60,9 +61,10 @@ def write_files(job: Job, suffix: str, write_file: WriteFile) -> None:
     Files are numbered in id order, so an import gives the samples in the order that they had.
     """
     with csv_writer(job.folder / "samples.csv") as write_rows:
+        # A task is an item to get back with the result, which is not needed here, and the arguments of `_write_all`.
         tasks = ((None, (write_file, files)) for files in _tasks(job, suffix, write_rows))
         with job.mapped(_write_all, tasks) as done:
-            for _ in done:
+            for _ in done:  # the tasks run only as their results are asked for
                 pass
 
 
@@ -89,6 +91,7 @@ def _tasks(job: Job, suffix: str, write_rows: Write) -> Iterator[dict[Path, Trac
 
 
 def _write_all(write_file: WriteFile, files: Mapping[Path, Traces]) -> None:
+    """Do one worker's task: create each of the files, and fill it by calling `write_file`."""
     for path, traces in files.items():
         with path.open("w", encoding="utf-8", newline="\n") as file:
             write_file(file, traces)

@@ -26,6 +26,7 @@ _OUR_KEYWORDS = """\
 .RESERVE UNICODE See .ESCAPES.
 """
 _CODES = {"hand": {"left": "L", "right": "R"}, "sex": {"female": "F", "male": "M"}}
+# Control characters but tab and newline, Unicode's line and paragraph separators, and the byte-order mark.
 _UNSPELLABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufeff]")
 
 
@@ -38,9 +39,10 @@ def _write_file(file: TextIO, traces: Traces) -> None:
     file.writelines(_declarations(traces))
     file.writelines(_writer_details(traces.details))
     first = traces.first
+    # `for_unipen` gives ink UNIPEN's channels and units. It returns the same object if nothing needs to change.
     is_as_unipen = for_unipen(first) is first
     inks = traces.inks if is_as_unipen else [for_unipen(ink) for ink in traces.inks if isinstance(ink, Ink)]
-    file.write("".join(_segments(traces.facts, components(inks, "\n"))))
+    file.write("".join(_segments(traces.facts, components(inks, between="\n"))))
 
 
 def _declarations(traces: Traces) -> Iterator[str]:
@@ -50,6 +52,7 @@ def _declarations(traces: Traces) -> Iterator[str]:
     levels = sorted(set(map(_level, traces.facts["attributes"])), reverse=True)
     yield ".VERSION 1.0\n"
     yield _OUR_KEYWORDS
+    # `first.declared` has the channels' names and units as the original file gave them, if that said more.
     if first.declared or channels != first.channels:
         original = " ".join(f"{name}:{unit}" if unit else name for name, unit in declared(first))
         yield ".KEYWORD .CHANNELS [F] The channels of the original data, with their units.\n"
@@ -103,13 +106,14 @@ def _segments(facts: Block, traces: list[Components]) -> Iterator[str]:
         quality = quality if quality in ("GOOD", "OK", "BAD") else "?"
         yield f".SEGMENT {_level(attributes)} {first}-{last} {quality}{labels[label]}\n"
         yield f".COMMENT id={sample_id} source={sources[source]}\n"
-        for following, (down, points) in enumerate(trace, 1):
+        for next_index, (down, points) in enumerate(trace, 1):
+            pen_up_follows = next_index < len(trace) and not trace[next_index][0]
             if not down:
                 yield f".PEN_UP\n{points}\n"
-            elif following == len(trace) or trace[following][0]:  # no pen-up component comes next to end this one
-                yield f".PEN_DOWN\n{points}\n.PEN_UP\n"
-            else:
+            elif pen_up_follows:
                 yield f".PEN_DOWN\n{points}\n"
+            else:  # an empty .PEN_UP ends the stroke
+                yield f".PEN_DOWN\n{points}\n.PEN_UP\n"
         first = last + 1
 
 
@@ -126,4 +130,5 @@ def _label(text: str) -> str:
 
 def _name(text: str) -> str:
     """Escape a name so that it is one word, and is not taken for `?`."""
-    return _UNSPELLABLE.sub(_escaped, re.sub(r"[\s\\]|^\?", _escaped, text))
+    one_word = re.sub(r"[\s\\]|^\?", _escaped, text)  # white space, a backslash, or a ? at the start
+    return _UNSPELLABLE.sub(_escaped, one_word)

@@ -10,7 +10,8 @@ from inkdb.exporters.filenames import path_in
 from inkdb.exporters.formats.pages import FOLDER, PageFile, write_file, write_pages
 from inkdb.exporters.job import WHOLE, Job
 
-LABELS = "labels"
+LABELS = "labels"  # the folder of the text files, beside the `FOLDER` of the pictures
+_NEVER_WRAP = 1 << 20  # a width of line that no label reaches
 
 
 def write(job: Job) -> None:
@@ -32,9 +33,10 @@ def write(job: Job) -> None:
 
 def _write_data_yaml(job: Job, labels: list[str]) -> None:
     """Write data.yaml, which names each part's folder and the classes."""
-    folders = {"train": FOLDER} if WHOLE in job.parts else {part: f"{part}/{FOLDER}" for part in job.parts}
+    has_split = WHOLE not in job.parts
+    folders = {part: f"{part}/{FOLDER}" for part in job.parts} if has_split else {"train": FOLDER}
     # Every name is in quotes, since some readers would take `no` for false and `0` for a number.
-    quoted = yaml.safe_dump({"names": labels}, default_style='"', allow_unicode=True, width=1 << 20)
+    quoted = yaml.safe_dump({"names": labels}, default_style='"', allow_unicode=True, width=_NEVER_WRAP)
     _, _, names = quoted.partition(":")  # the key needs no quotes
     text = "".join(f"{part}: {folder}\n" for part, folder in folders.items())
     text += f"nc: {len(labels)}\nnames:{names}"
