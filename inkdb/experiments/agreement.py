@@ -80,8 +80,9 @@ class _Units:
                 rows.append(row)
                 columns.append(column_of.setdefault(label, len(column_of)))
         self.labels = list(column_of)
-        self.counts = csr_array((np.ones(len(rows)), (np.array(rows), np.array(columns))))
+        self.counts = csr_array((np.ones(len(rows)), (np.array(rows), np.array(columns))))  # repeated entries add up
         self.sizes = self.counts.sum(axis=1)
+        # Pairs are ordered, so n votes for one label make n² - n of them.
         agreeing_pairs = self.counts.multiply(self.counts).sum(axis=1) - self.sizes
         self.shares = agreeing_pairs / (self.sizes * (self.sizes - 1))
 
@@ -94,23 +95,26 @@ class _Units:
             weights = np.ones(len(self.sizes))
         by_label = weights @ self.counts
         total = weights @ self.sizes
+        # The disagreement that chance would give, and that which there is.
         expected = (total**2 - by_label @ by_label) / (total - 1)
         observed = weights @ (self.sizes * (1 - self.shares))
         return float(1 - observed / expected) if expected > 0 else None
 
     def ac1(self) -> float | None:
-        """Gwet's agreement coefficient."""
+        """Gwet's agreement coefficient, or None if all votes are for one label."""
         if len(self.labels) < 2:
             return None
-        usual = (1 / self.sizes) @ self.counts / len(self.sizes)
+        usual = (1 / self.sizes) @ self.counts / len(self.sizes)  # each label's mean share of a unit's votes
         by_chance = usual @ (1 - usual) / (len(self.labels) - 1)
         return float((self.shares.mean() - by_chance) / (1 - by_chance))
 
     def by_class(self) -> list[ClassAgreement]:
         """The agreement on each label, worst first."""
         votes = self.counts.sum(axis=0)
+        # Each vote for a label is paired with every other vote on its unit.
+        pairs = (self.sizes - 1) @ self.counts
         agreeing = self.counts.multiply(self.counts).sum(axis=0) - votes
-        shares = agreeing / ((self.sizes - 1) @ self.counts)
+        shares = agreeing / pairs
         classes = map(ClassAgreement, self.labels, map(int, votes), shares.tolist())
         return sorted(classes, key=lambda of_class: (of_class.agreement, of_class.label or ""))
 
@@ -119,7 +123,8 @@ class _Units:
         commonest = max(self.by_class(), key=lambda of_class: of_class.votes)
         share = commonest.votes / self.sizes.sum()
         alpha = self.alpha()
-        if alpha is None or share < DOMINANT or self.shares.mean() - alpha < PUZZLING_GAP:
+        is_puzzling = alpha is not None and self.agreement() - alpha >= PUZZLING_GAP
+        if not is_puzzling or share < DOMINANT:
             return []
         return [
             f"One label has {share:.0%} of the votes ({commonest.label or 'no character'}), so people would mostly "
@@ -140,10 +145,12 @@ class _Units:
         random = np.random.default_rng(0)
         resampled = []
         for _ in range(RESAMPLES):
-            weights = random.exponential(size=count + 1)  # the first is the added unit's
-            alpha = self.alpha(weights[1:] * count / weights[1:].sum())
+            weights = random.exponential(size=count + 1)
+            imagined_share = weights[0] / weights.sum()
+            real_weights = weights[1:]
+            alpha = self.alpha(real_weights * count / real_weights.sum())
             if alpha is not None:
-                resampled.append(alpha * (1 - weights[0] / weights.sum()))
+                resampled.append(alpha * (1 - imagined_share))  # the imagined unit's own alpha is 0
         low, high = np.percentile(resampled, INTERVAL_PERCENTILES).tolist()
         return min(low, observed), max(high, observed)
 
@@ -155,7 +162,7 @@ def agreement(votes: Sequence[Sequence[Vote]]) -> Agreement:
     """
     shared = [sample_votes for sample_votes in votes if len(sample_votes) > 1]
     if not shared:
-        return Agreement(0, None, None, None, (), ())
+        return Agreement(samples=0, agreement=None, alpha=None, interval=None, by_pair=(), confused=())
     labels_by_pair = defaultdict(list)
     confused = Counter[tuple[str | None, str | None]]()
     for sample_votes in shared:
@@ -166,7 +173,8 @@ def agreement(votes: Sequence[Sequence[Vote]]) -> Agreement:
                 confused[low, high] += 1
     units = _Units([[vote.label for vote in sample_votes] for sample_votes in shared])
     notes = units.notes()
-    for names in alike_writers(chain.from_iterable(labels_by_pair)):
+    voter_names = chain.from_iterable(labels_by_pair)
+    for names in alike_writers(voter_names):  # the check for writers' names that look alike serves for voters too
         notes.append(f"{' and '.join(map(repr, names))} may be one person.")
     return Agreement(
         samples=len(shared),

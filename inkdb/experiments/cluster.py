@@ -11,6 +11,7 @@ from typing import Any
 from inkdb.errors import InkdbError, UsageError
 
 WAIT = 15  # seconds, for the scheduler and for its first worker
+WAIT_FOR_NEW_WORKER = 60  # seconds, if all have gone since
 ATTEMPTS = 4  # in a row that finish no task
 
 
@@ -58,8 +59,10 @@ def _check_workers(client: Any, address: str) -> None:
     except (TimeoutError, OSError) as error:
         raise InkdbError(f"The cluster at {address} has no worker. Start one with: dask worker {address}") from error
     ours = version("inkdb")
+    # Each worker's answer is its version, or the error that came of asking.
     for worker, theirs in client.run(version, "inkdb", on_error="return").items():
-        if theirs != ours and not isinstance(theirs, OSError):
+        is_unreachable = isinstance(theirs, OSError)
+        if theirs != ours and not is_unreachable:
             has = "no inkdb" if isinstance(theirs, Exception) else f"inkdb {theirs}"
             raise InkdbError(f"The worker {worker} has {has}. Install inkdb {ours} on every worker.")
 
@@ -76,7 +79,7 @@ def run_tasks(
     failures = 0
     while waiting:
         try:
-            client.wait_for_workers(1, timeout=4 * WAIT)
+            client.wait_for_workers(1, timeout=WAIT_FOR_NEW_WORKER)
             with closing(_results(client, work, dict(waiting), shared)) as results:
                 for number, result in results:
                     del waiting[number]
@@ -86,7 +89,8 @@ def run_tasks(
             if not _is_from_cluster(error):
                 raise
             failures += 1
-            if failures == ATTEMPTS or client.status != "running" or isinstance(error, TimeoutError):
+            is_cluster_gone = client.status != "running" or isinstance(error, TimeoutError)
+            if failures == ATTEMPTS or is_cluster_gone:
                 raise InkdbError(
                     "The cluster lost its scheduler or its workers, perhaps for lack of memory, so no run was stored."
                 ) from error
@@ -129,4 +133,5 @@ class _Parcel:
 
 
 def _run(work: _Parcel, *arguments: _Parcel) -> Any:
+    """On a worker, unwrap the function and its arguments, and call it."""
     return work.value(*(argument.value for argument in arguments))

@@ -1,4 +1,8 @@
-"""Compares two runs on the samples that both tested."""
+"""Compares two runs on the samples that both tested.
+
+An `Outcome` is one sample's prediction. Its `label` is None once the sample is no longer ok and labelled, `predicted`
+has the guesses, best first, and `right` says whether the first of them is the label.
+"""
 
 import html
 from collections.abc import Iterable, Sequence
@@ -72,13 +76,13 @@ def compare(database: Database, first: str, second: str) -> Comparison:
         first_run = list_runs(connection, first)[0]
         second_run = list_runs(connection, second)[0]
         split_ids = [run_row(connection, run).split_id for run in (first, second)]
-        leaks = leaks_of(connection, split_ids, with_copies=False)
+        leaks = leaks_of(connection, split_ids, with_copies=False)  # as sentences for the notes
     shared_ids = [sample_id for sample_id in first_outcomes if sample_id in second_outcomes]
     if not shared_ids:
         raise ConflictError(f"{first} and {second} tested no sample in common. Train both on one split.")
     before = [first_outcomes[sample_id] for sample_id in shared_ids]
     after = [second_outcomes[sample_id] for sample_id in shared_ids]
-    gains = [new.right - old.right for old, new in zip(before, after, strict=True)]
+    gains = [new.right - old.right for old, new in zip(before, after, strict=True)]  # 1, 0 or -1
     fixed = []
     broken = []
     for gain, old, new in zip(gains, before, after, strict=True):

@@ -14,15 +14,16 @@ def reduced(members: Members, unit: str, amount: int, *, split: Any, seed: int) 
     """Return the members with a smaller training part, drawn at random. The other parts stay whole.
 
     `unit` is `writers`, to keep `amount` writers, or `per_class`, to keep that many samples of each class. With one
-    seed, a larger amount only adds. `split` is the split's row in the database, and must not have several folds.
+    seed, a larger amount keeps all that a smaller one does. `split` is the split's row in the database, and must not
+    have several folds.
     """
     if split.folds > 1:
         raise UsageError(f"A learning curve needs one fixed test part, and {split.name} has folds. Use another split.")
     trains = members.parts == "train"
     random = np.random.default_rng(seed)
-    ranks: Integers
+    ranks: Integers  # each training sample's random place from 0: its writer's among writers, or its own in its class
     if unit == "writers":
-        if (members.writers[trains] < 0).any():
+        if (members.writers[trains] < 0).any():  # an unknown writer has a negative number
             raise UsageError(f"Some samples of {split.name}/train have no writer. Use --curve per-class=…")
         writers, numbers = np.unique(members.writers[trains], return_inverse=True)
         ranks = random.permutation(len(writers))[numbers]

@@ -47,7 +47,7 @@ class FileRows:
         return replace(self, rows=self.rows[which])
 
     def __setitem__(self, span: slice, values: Floats) -> None:
-        """Write `values` to the file's rows in `span`."""
+        """Write `values` to the file's rows in `span`, which counts in the whole file and not in the picked `rows`."""
         least = values.min(axis=0)
         step = (values.max(axis=0) - least) / HIGHEST_LEVEL
         levels = np.rint((values - least) / np.where(step > 0, step, 1)).astype(np.uint8)
@@ -74,6 +74,7 @@ class FileRows:
         # Mapped anew each time, or all that was read would count as this process's memory.
         levels = np.memmap(self.file, np.uint8, "r").reshape(-1, self.width)[rows]
         blocks, places = np.unique(self.block_of[rows], return_inverse=True)
+        # Each has a row for each of `blocks`, and `places` says which of those each of the `rows` is in.
         least, step = np.stack([self.ranges[block] for block in blocks], axis=1)
         values: Floats = least[places] + step[places] * levels
         return values

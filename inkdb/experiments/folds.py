@@ -39,7 +39,10 @@ class Members:
 
     @classmethod
     def of(cls, stored: SplitMembers) -> "Members":
-        """The arrays for some of a split's members. None is marked for adapting yet."""
+        """The arrays for some of a split's members. No sample is marked for adapting yet.
+
+        `stored` has `NONE` for a missing label, writer or fold. A missing label becomes `NO_CLASS`.
+        """
         return cls(
             ids=stored.ids,
             labels=np.where(stored.labels == NONE, NO_CLASS, stored.labels),
@@ -60,11 +63,11 @@ class Members:
         """
         random = np.random.default_rng(seed)
         adapts = np.zeros(len(self.ids), bool)
-        held = np.flatnonzero((self.parts != "train") & (self.writers > 0))
-        groups = groups_of(
-            self.folds[held], (self.parts[held] == "val").astype(int), self.writers[held], self.labels[held]
-        )
-        for group in groups:
+        has_writer = self.writers > 0
+        held = np.flatnonzero((self.parts != "train") & has_writer)
+        is_val = (self.parts[held] == "val").astype(int)
+        # A group is the indices into `held` of samples that are equal in all four.
+        for group in groups_of(self.folds[held], is_val, self.writers[held], self.labels[held]):
             adapts[held[random.permutation(group)[:count]]] = True
         return replace(self, adapts=adapts)
 
@@ -109,8 +112,9 @@ def run_fold(
         groups = members.ids[rows]
     scored_parts = [part for part in ("val", "test") if (members.part(part, fold) & ~members.adapts).any()]
     results = []
-    for wanted, model in zip(models, fit_all(models, X, y, groups, progress), strict=True):
-        model = with_sizes(model, wanted, X, y, _boxes_of(vectors, trains), _places_among(trains, rows))
+    for unfitted, model in zip(models, fit_all(models, X, y, groups, progress), strict=True):
+        # The part that weighs size and place is fitted last, and is only added if it helps.
+        model = with_sizes(model, unfitted, X, y, _boxes_of(vectors, trains), _places_among(trains, rows))
         predicted = [_predicted(model, vectors, members, part, fold) for part in scored_parts]
         stored = StoredModel(*model.taken_apart(), model.classifier.classes_.tolist()) if keep else None
         results.append(FoldResult(fold, predicted, stored, used_sizes=model.sizes is not None))
@@ -118,6 +122,7 @@ def run_fold(
 
 
 def _boxes_of(vectors: Vectors, which: Mask | Integers) -> Boxes | None:
+    """The sizes and places of some members, or None if they were not measured."""
     return None if vectors.boxes is None else vectors.boxes[which]
 
 
@@ -128,7 +133,7 @@ def _places_among(marked: Mask, rows: Integers) -> Integers:
 
 
 def _predicted(model: Model, vectors: Vectors, members: Members, part: str, fold: int) -> Predicted:
-    """The model's predictions for one part of a fold.
+    """The model's predictions for one part of a fold: each sample's `TOP` likeliest class ids, with confidences.
 
     Only the labels of the samples that adapt are looked at, and those get no prediction.
     """
@@ -138,8 +143,9 @@ def _predicted(model: Model, vectors: Vectors, members: Members, part: str, fold
     candidates = model.candidates(vectors.values[chosen], _boxes_of(vectors, chosen), with_shapes=any(adapts))
     if adapts.any():
         given = members.labels[chosen]
-        labels = np.where(adapts & np.isin(given, classes), np.searchsorted(classes, given), NO_LABEL)
+        is_example = adapts & np.isin(given, classes)
+        labels = np.where(is_example, np.searchsorted(classes, given), NO_LABEL)  # as indices into `classes`
         candidates = adapted(candidates, members.writers[chosen], labels, len(classes))
     scored = ~adapts
-    best = classes[candidates.outputs[scored, :TOP]]
+    best = classes[candidates.outputs[scored, :TOP]]  # `outputs` are indices into `classes`, best first
     return Predicted(part, fold, members.ids[chosen][scored], best, candidates.shares[scored, :TOP])

@@ -36,7 +36,7 @@ class Guesses:
 
 
 def naming(ids: Integers) -> str:
-    """A count of samples, with the first few ids."""
+    """A count of samples, with the first few ids, as in `2 samples (id=4,7)`."""
     listed = ",".join(map(str, ids[:MOST_NAMED].tolist()))
     if len(ids) > MOST_NAMED:
         listed += ",…"
@@ -52,9 +52,11 @@ def as_array(values: Any, what: str) -> np.ndarray:
 
 
 def whole_ids(values: Any) -> Integers:
-    """Samples' ids as integers."""
+    """Samples' ids as integers. Raises `InputError` unless they are one list of whole numbers, such as 3 or 3.0."""
     ids = as_array(values, "ids")
-    is_whole = ids.dtype.kind in "iu" or (ids.dtype.kind == "f" and bool((ids == np.floor(ids)).all()))
+    are_integers = ids.dtype.kind in "iu"
+    are_whole_floats = ids.dtype.kind == "f" and bool((ids == np.floor(ids)).all())
+    is_whole = are_integers or are_whole_floats
     if ids.ndim != 1 or not is_whole or (np.abs(ids) >= ID_LIMIT).any():
         raise InputError("The ids must be one list of whole numbers, such as those of Selection.ids().")
     return ids.astype(np.int64)
@@ -108,18 +110,19 @@ def _of_single_guesses(ids: Integers, values: np.ndarray, classes: Any, confiden
 
     `values` are the predictions. `confidences` has a number for each, or is None.
     """
-    if values.dtype.kind in "iuf" and classes is not None:
+    are_numbers = values.dtype.kind in "iuf"
+    if are_numbers and classes is not None:
         names = class_names(classes)
         outside = ~np.isin(values, np.arange(len(names)))
         if outside.any():
             raise InputError(f"The prediction is no index into the {len(names):,} classes for {naming(ids[outside])}.")
         best = values.astype(np.int32)
     else:
-        numbers: dict[str, int] = {}
+        numbers: dict[str, int] = {}  # of the labels, in the order in which they first come
         best = np.array([numbers.setdefault(_text(value), len(numbers)) for value in values.tolist()], np.int32)
         names = list(numbers)
     if confidences is None:
-        return of_labels(ids, names, best[:, None], None)
+        return of_labels(ids, names, best[:, None], confidences=None)
     shares = as_array(confidences, "confidences")
     if shares.shape != ids.shape or shares.dtype.kind not in "iuf":
         raise InputError("The confidences must be one number for each id.")
@@ -137,7 +140,8 @@ def of_labels(ids: Integers, classes: Sequence[str], best: Integers, confidences
     lacking = best[:, 0] == NO_GUESS
     if lacking.any():
         raise InputError(f"The prediction is empty or NaN for {naming(ids[lacking])}. Fill it in, or drop the row.")
-    best[np.logical_or.accumulate(best == NO_GUESS, axis=1)] = NO_GUESS
+    from_first_gap = np.logical_or.accumulate(best == NO_GUESS, axis=1)
+    best[from_first_gap] = NO_GUESS
     if confidences is None:
         note = "The predictions came without confidences, so each is shown as certain."
         certain = np.zeros((len(ids), best.shape[1]))
@@ -162,14 +166,15 @@ def _refuse_nan(ids: Integers, which: Mask) -> None:
 class _Reduced(NamedTuple):
     """What is kept of rows of scores, so that the whole table is never in memory.
 
-    `best` has each row's `TOP` columns, and `scores` their values. `least` and `sums` are over the whole row.
+    `best` has each row's highest columns, at most `TOP` of them, and `scores` their values. `least`, `sums` and
+    `log_sums` are over the whole row. `broken` marks the rows whose highest score is NaN or infinite.
     """
 
     best: Integers
     scores: Floats
     least: Floats
     sums: Floats
-    log_sums: Floats  # of their exponentials
+    log_sums: Floats  # the log of the sum of the scores' exponentials
     broken: Mask
 
 
@@ -188,7 +193,7 @@ def of_scores(ids: Any, blocks: Iterable[np.ndarray], classes: Sequence[str]) ->
     parts = [_reduced(block, classes) for block in blocks]
     if not parts:
         raise InputError("There are no predictions.")
-    rows = _Reduced(*map(np.concatenate, zip(*parts, strict=True)))
+    rows = _Reduced(*map(np.concatenate, zip(*parts, strict=True)))  # each field, joined over the blocks
     ids = whole_ids(ids)
     _refuse_nan(ids, rows.broken)
     confidences, note = _as_probabilities(rows, len(classes))
@@ -209,8 +214,8 @@ def _reduced(block: np.ndarray, classes: Sequence[str]) -> _Reduced:
     broken = ~np.isfinite(block.max(axis=1))
     block = np.where(broken[:, None], 0, block)
     highest = block.max(axis=1, keepdims=True)
-    columns = np.flatnonzero(list(map(bool, classes)))
-    best = columns[np.argsort(-block[:, columns], axis=1, kind="stable")[:, :TOP]]
+    named_columns = np.flatnonzero(list(map(bool, classes)))
+    best = named_columns[np.argsort(-block[:, named_columns], axis=1, kind="stable")[:, :TOP]]
     return _Reduced(
         best=best.astype(np.int32),
         scores=np.take_along_axis(block, best, axis=1),
@@ -235,6 +240,6 @@ def _as_probabilities(rows: _Reduced, columns: int) -> tuple[Floats, str | None]
     if is_positive and rows.scores.max() <= 1:
         return rows.scores, "The scores do not add up to 1, so they are no probabilities. They are stored as they came."
     softmax = np.exp(rows.scores - rows.log_sums[:, None])
-    if np.abs(rows.log_sums).max() <= tolerance:
+    if np.abs(rows.log_sums).max() <= tolerance:  # the exponentials add up to 1
         return softmax, "The scores were read as logarithms of probabilities."
     return softmax, "The scores are no probabilities. They were read as logits, and put through a softmax."

@@ -10,7 +10,8 @@ def label_checks(connection: Any, where: Any) -> dict[str, Any]:
     """Figures on how well the matching samples' labels were checked: open findings, votes and agreement.
 
     `flagged` counts, by check, the samples with an open finding. `voted` counts those with two votes or more.
-    `where` is the SQL condition that picks the samples.
+    `disputed` counts those of them that need a person to settle their votes. The figures on agreement are there only if
+    `voted` is not 0. `where` is the SQL condition that picks the samples.
     """
     votes = {i: sample_votes for i, sample_votes in votes_of(connection, where).items() if len(sample_votes) > 1}
     checks = {"flagged": count_flagged(connection, where), "voted": len(votes)}

@@ -66,7 +66,7 @@ def by_likeness(
     likeness = np.empty(len(ids), np.float32)
     for rows, embeddings in _blocks(database, ids, progress, cache):
         likeness[rows] = np.einsum("ij,j->i", embeddings, wanted)
-    order = np.lexsort((ids, -likeness, ids != sample_id))
+    order = np.lexsort((ids, -likeness, ids != sample_id))  # the last key counts most, and the ids only break ties
     return ids[order], np.clip(likeness[order], -1, 1)
 
 

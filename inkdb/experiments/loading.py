@@ -1,4 +1,9 @@
-"""Stores another program's predictions as a run."""
+"""Stores another program's predictions as a run.
+
+In `Guesses`, `best` has a row for each of the `ids`, with indices into `classes`, best first, and `NO_GUESS` for an
+empty rank. `Truth` has the class id, part and fold of every sample, in id order. Its `parts` are indices into `PARTS`,
+where `new` is for a sample that is in no part or cannot be scored.
+"""
 
 import unicodedata
 from collections.abc import Iterator
@@ -46,7 +51,7 @@ class Loader:
             if split is not None:
                 self._split_id = split_of(connection, split, release).id
                 view = split_view(connection, self._split_id)
-        self._database = database.through(view)
+        self._database = database.through(view)  # whose reads see the split's release, if it has one
 
     def classes(self) -> list[str]:
         """The labels that the predictions may have."""
@@ -85,8 +90,11 @@ class Loader:
 
         It saw the labels of the whole split or, without one, of the samples that it is tested on.
         """
-        seen = truth.parts != _NEW if self._split_id else rows[truth.parts[rows] == _TEST]
+        is_in_split = truth.parts != _NEW
+        tested_rows = rows[truth.parts[rows] == _TEST]
+        seen = is_in_split if self._split_id else tested_rows
         labels = dict(zip(truth.ids[seen].tolist(), truth.labels[seen].tolist(), strict=True))
+        # `LOADED` stands in place of a recipe's name.
         facts: dict[str, Any] = {"recipe": LOADED, "parameters": {}, "seed": 0, "versions": {}}
         return save_run(connection, self.name, labels, split_id=self._split_id, metrics=metrics, **facts)
 
@@ -102,7 +110,9 @@ class Loader:
             )
         if not exported_as or self._release is None:
             return ids
-        here = dict.fromkeys(exported_as, 0)  # a renumbered sample is not known by its id here, and no sample has 0
+        # No export uses a renumbered sample's id here for that sample. So such an id becomes 0, which no sample has,
+        # unless it is the exported id of another.
+        here = dict.fromkeys(exported_as, 0)
         here |= {number: sample_id for sample_id, number in exported_as.items()}
         return np.array([here.get(number, number) for number in ids.tolist()])
 
@@ -112,7 +122,9 @@ class Loader:
         For each prediction, `parts` has an index into `PARTS`, and `right` says whether it matches the label.
         """
         tested = parts == _TEST
-        trains = truth.parts == (_TEST if truth.folds.any() else _TRAIN)  # each fold trains the others' models
+        # With several folds, each fold's test samples are what the other folds' models train on.
+        has_folds = truth.folds.any()
+        trains = truth.parts == (_TEST if has_folds else _TRAIN)
         notes = list(guesses.notes)
         if self._split_id is None:
             notes.append(_NO_SPLIT)
@@ -120,7 +132,8 @@ class Loader:
         if self._split_id is not None and tested.sum() < expected:
             notes.append(f"Only {tested.sum():,} of the split's {counted(expected, 'test sample')} had a prediction.")
         metrics: dict[str, Any] = {"trained": int(trains.sum()), "skipped": 0, "notes": notes}
-        metrics |= {"classes": sum(map(bool, guesses.classes)), "guesses": guesses.best.shape[1]}
+        metrics["classes"] = sum(map(bool, guesses.classes))  # an empty name is no class
+        metrics["guesses"] = guesses.best.shape[1]
         for part in ("test", "val"):
             right_in_part = right[parts == PARTS.index(part)]
             if len(right_in_part) or part == "test":
@@ -149,8 +162,10 @@ class Loader:
             yield f"The test part has {naming(lacking)} without a prediction."
         tested = metrics["test"]["tested"]
         accuracy = metrics["test"]["accuracy"]
-        classes = len(np.unique(truth.labels[rows[is_test[rows]]]))
-        if tested >= LEAST_TO_JUDGE and classes > 1 and accuracy <= min(NEAR_CHANCE / classes, MOST_NEAR_CHANCE):
+        tested_rows = rows[is_test[rows]]
+        classes = len(np.unique(truth.labels[tested_rows]))
+        can_judge = tested >= LEAST_TO_JUDGE and classes > 1
+        if can_judge and accuracy <= min(NEAR_CHANCE / classes, MOST_NEAR_CHANCE):
             yield "That is about as good as guessing. Check that the ids and the classes are in the model's own order."
 
 
@@ -167,7 +182,7 @@ def _split_of_release(connection: Any, release: str) -> str:
 def _merged_into(connection: Any) -> Integers:
     """Return an array, indexed by class id, of the class that each has been merged into, or else its own id."""
     by_name = CLASSES.ids(connection)
-    names = CLASSES.names_by_id(connection)
+    names = CLASSES.names_by_id(connection)  # a merged class has the name of the one that it went into
     today = np.zeros(max(names, default=0) + 1, np.int64)
     today[list(names)] = [by_name[name] for name in names.values()]
     return today
@@ -177,7 +192,7 @@ def _class_ids(connection: Any, guesses: Guesses, warnings: list[str]) -> Intege
     """Return the id of each of `guesses.classes`. A name that the corpus lacks is refused.
 
     A class that has been renamed is known by its former name too, which adds a line to `warnings`. An empty name gets
-    `NO_CLASS`.
+    `NO_CLASS`, which is no class's id.
     """
     known = CLASSES.ids(connection)
     former = CLASSES.former_names(connection)

@@ -30,6 +30,7 @@ def run_tasks(
     it from one temporary file, and do not each get a copy.
     """
     threads_each = max(cpu_count() // count, 1)
+    # The workers' environment variables, such as OMP_NUM_THREADS. One that the user has set is kept.
     limits = {name: os.environ.get(name, str(threads_each)) for name in THREAD_LIMITS}
     with _shared(vectors.values) as values, Workers(count, limits, _DIED) as workers:
         shared_vectors = replace(vectors, values=values)
@@ -48,6 +49,7 @@ class _Mapped:
     path: str
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Have unpickling call `np.load(path, mmap_mode="r")`."""
         return np.load, (self.path, "r")
 
 
@@ -62,7 +64,7 @@ def _shared(values: np.ndarray) -> Iterator[Any]:
                 np.save(path, values)
                 sent = _Mapped(str(path))
             except OSError:
-                stack.close()
+                stack.close()  # removes what was written
         yield sent
 
 

@@ -85,15 +85,17 @@ def plan_of(database: Database, request: Request) -> Plan:
         view = split_view(connection, split.id)
         stem = request.name or fresh_name(connection, schema.runs, recipe.name)
         for values in settings:
-            unused_name(connection, schema.runs, run_name(stem, request, values))
+            unused_name(connection, schema.runs, run_name(stem, request, values))  # raises if it is taken
         everyone = members_of(connection, split.id)
         with viewing(connection, view):
             renumbering = Renumbering.read(connection)
-    members = Members.of(everyone.subset(everyone.is_ok & (everyone.labels != NONE)))
+    is_labelled = everyone.labels != NONE
+    members = Members.of(everyone.subset(everyone.is_ok & is_labelled))
     skipped = len(everyone) - len(members.ids)
     members = renumbering.applied(members)
     if request.curve:
-        members = reduced(members, *request.curve, split=split, seed=request.seed)
+        unit, amount = request.curve
+        members = reduced(members, unit, amount, split=split, seed=request.seed)  # with a smaller training part
     folds = _usable_folds(members, split.name, split.folds)
     if request.adapt:
         members = _adapting(members, request, split.name)
@@ -139,8 +141,9 @@ def _settings(recipe: Recipe, request: Request) -> list[dict[str, Any]]:
     if np.prod([len(values) for values in request.sweep.values()], dtype=float) > MOST_RUNS:
         raise UsageError(f"The sweep has more than {MOST_RUNS} combinations. Give fewer values.")
     combinations = (dict(zip(request.sweep, values, strict=True)) for values in product(*request.sweep.values()))
+    # `settle` checks the given values, and adds the defaults of the others.
     settled = [recipe.settle({**request.parameters, **combination}) for combination in combinations]
-    recipe.check()
+    recipe.check()  # it may refuse to run here, as `cnn` does without PyTorch
     distinct = {repr(values): values for values in settled}
     return list(distinct.values())
 
@@ -175,7 +178,8 @@ def _task(recipe: Recipe, members: Members, folds: list[int], seed: int) -> Task
     Refuses images for a recipe that needs ink.
     """
     if recipe.needs_ink and not members.is_ink.all():
-        others = ", ".join(other.name for other in models() if not other.needs_ink)
+        all_recipes = models()
+        others = ", ".join(other.name for other in all_recipes if not other.needs_ink)
         only_ink = "make a split of kind=ink, or " if members.is_ink.any() else ""
         raise UsageError(
             f"{recipe.name} needs pen traces, and the split has {counted(int((~members.is_ink).sum()), 'image')}: "

@@ -1,4 +1,8 @@
-"""Applies a stored model to more samples. What it finds is stored as predictions, and never as labels."""
+"""Applies a stored model to more samples. What it finds is stored as predictions, and never as labels.
+
+`SampleColumns` has an array for each fact of some samples, in id order. Its labels and writers are ids, or `NONE` where
+they are missing. An output is a class's index among the model's. A prediction keeps the `TOP` likeliest classes.
+"""
 
 import math
 from collections import Counter
@@ -55,7 +59,7 @@ def apply_model(
 ) -> Iterator[Applied]:
     """Yield what a fold's stored model makes of the samples with these ids, a block of whole writers at a time.
 
-    The writers' other samples are looked at too, where the model has a use for them.
+    The writers' other samples are read too, to adapt to or to compare sizes with, but get no prediction.
     `run` is the run's name. With `adapt`, each writer's predictions are corrected by their labelled samples, leaving
     out labels that a model gave.
     """
@@ -76,8 +80,9 @@ def apply_model(
             others = block
             if adapt or model.sizes:
                 others = companions(connection, block, only_ink=model.features.needs_ink)
-            facts = _with_companions(block, others, stored.class_ids if adapt else ())
+            facts = _with_companions(block, others, wanted=stored.class_ids if adapt else ())
             trusted = trusted_labels(connection, facts.ids.tolist()) if adapt else {}
+        # Each sample's true output, or `NO_LABEL` if it is not to be adapted to.
         labels = np.array([outputs.get(trusted.get(i, ""), NO_LABEL) for i in facts.ids.tolist()])
         labels[facts.writers == NONE] = NO_LABEL
         with _as_damage(run):
@@ -88,7 +93,9 @@ def apply_model(
             is_asked = np.isin(facts.ids, block.ids)
             best = np.array(stored.class_ids)[candidates.outputs[is_asked, :TOP]]
         examples = Counter(facts.writers[labels != NO_LABEL].tolist())
-        yield Applied(Predicted("new", fold, block.ids, best, candidates.shares[is_asked, :TOP]), examples)
+        confidences = candidates.shares[is_asked, :TOP]
+        predicted = Predicted(part="new", fold=fold, sample_ids=block.ids, class_ids=best, confidences=confidences)
+        yield Applied(predicted, examples)
 
 
 def _blocks(asked: SampleColumns) -> Iterator[SampleColumns]:
@@ -107,11 +114,13 @@ def _blocks(asked: SampleColumns) -> Iterator[SampleColumns]:
 def _with_companions(asked: SampleColumns, others: SampleColumns, wanted: Sequence[int]) -> SampleColumns:
     """The `asked` samples, joined with their writers' `others`.
 
-    Of a writer with very many, an even choice is taken: one among those of the `wanted` classes, and one of the rest.
+    Of each writer's others, it keeps at most `MOST_COMPANIONS` of the `wanted` classes and as many of the rest, evenly
+    spaced.
     """
     others = others.subset(~np.isin(others.ids, asked.ids))
-    kept: list[Integers] = [np.zeros(0, int)]
-    for rows in groups_of(others.writers, np.isin(others.labels, wanted).astype(int)):
+    is_wanted = np.isin(others.labels, wanted)
+    kept: list[Integers] = [np.zeros(0, int)]  # so that there is something to concatenate
+    for rows in groups_of(others.writers, is_wanted.astype(int)):
         kept.append(rows[:: math.ceil(len(rows) / MOST_COMPANIONS)])
     return asked.joined(others.subset(np.concatenate(kept)))
 
@@ -134,7 +143,7 @@ def predict(
     examples = Counter[int]()
     ids = facts.ids if adapt else facts.ids[~np.isin(facts.ids, scored)]
     for applied in apply_model(database, run, ids, fold=fold, adapt=adapt, progress=progress):
-        examples |= applied.examples
+        examples |= applied.examples  # the greater count and not the sum, since a writer may be in several blocks
         is_scored = np.isin(applied.predicted.sample_ids, scored)
         unstored |= _as_predictions(applied.predicted, is_scored, names)
         with database.write() as connection:

@@ -1,4 +1,8 @@
-"""Reads a file of predictions: a table, or an npz archive. Neither is ever held in memory whole."""
+"""Reads a file of predictions: a table, or an npz archive. Neither is ever held in memory whole.
+
+`table.column` gives the index of the column that has one of some headings, or None. `unguarded` takes off the
+apostrophe that keeps a spreadsheet from reading a cell as a formula.
+"""
 
 import os
 import re
@@ -92,7 +96,8 @@ def _of_archive(archive: zipfile.ZipFile) -> Guesses:
     classes = whole(member("classes"))
     with archive.open(scores_name) as file:
         header = header_of(file, scores_name)
-        if len(header.shape) == 2 and header.shape[:1] == ids.shape and not header.by_columns:
+        has_row_for_each_id = len(header.shape) == 2 and header.shape[:1] == ids.shape
+        if has_row_for_each_id and not header.by_columns:
             blocks = row_blocks(file, header, scores_name, VALUES_AT_ONCE)
             return guesses.of_scores(ids, blocks, guesses.class_names(classes))
     confidences = whole(member("confidences", *_CONFIDENCE)) if len(header.shape) == 1 else None
@@ -115,14 +120,15 @@ def _of_table(table: SampleTable, known: Collection[str]) -> Guesses:
             "needs a column headed predicted, or a column for each class, headed by its label. "
             f"It has: {some(table.header, MOST_NAMED)}."
         )
-    ids = array("q")
+    ids = array("q")  # filled as the blocks are read
     return guesses.of_scores(ids, _score_blocks(table, list(scores), ids), list(scores.values()))
 
 
 def _score_columns(table: SampleTable, known: Collection[str]) -> dict[int, str]:
     """The class that each column of scores is for, by the column's index.
 
-    A column holds scores if it is headed by a `known` class, or if it starts with a number and has no usual header.
+    A column holds scores if it is headed by a `known` class. So does one whose first cell is a number, unless its
+    header is empty or is a usual one for something else, such as `writer`.
     """
     usual_headers = {*_PREDICTED, *_BESIDE, *_BESIDE_TOO}
     names = {}
@@ -144,7 +150,7 @@ def _starts_with_number(table: SampleTable, column: int) -> bool:
 def _without_prefix(names: dict[int, str], known: Collection[str]) -> dict[int, str]:
     """The names without a prefix that all share, as `p_a` and `p_b` do. They stay if any is a `known` class."""
     first = next(iter(names.values()), "")
-    match = re.match(r"[A-Za-z]+[_: ]", first)
+    match = re.match(r"[A-Za-z]+[_: ]", first)  # as in "p_", "prob:" or "score "
     if not match:
         return names
     prefix = match.group()
@@ -178,7 +184,7 @@ def _numbers(rows: Sequence[Row], columns: Iterable[int]) -> np.ndarray:
 
 def _number(cell: str, line: int) -> float:
     """Parse a score as a spreadsheet in any language writes it. An empty cell is NaN, and `line` is for the error."""
-    text = "".join(cell.split()).replace(",", ".").replace("−", "-")
+    text = "".join(cell.split()).replace(",", ".").replace("−", "-")  # "−1 234,5" becomes "-1234.5"
     try:
         if text.endswith("%"):
             return float(text[:-1]) / 100
@@ -190,18 +196,21 @@ def _number(cell: str, line: int) -> float:
 def _of_label_columns(table: SampleTable, first: int) -> Guesses:
     """The guesses in a table whose column `first` has the predicted label.
 
-    Further guesses are in `predicted_2` and so on, as in inkdb's own CSV.
+    Further guesses are in `predicted_2` and so on, as in inkdb's own CSV. Up to `TOP` are read in all. Either all of
+    them have a column of confidences or none has, so they end at the first that differs in this.
     """
     label_columns = [first]
     confidence_columns = [table.column(*_CONFIDENCE)]
+    has_confidences = confidence_columns[0] is not None
     for rank in range(2, TOP + 1):
         label = table.column(f"predicted_{rank}")
         confidence = table.column(f"confidence_{rank}")
-        if label is None or (confidence is None) != (confidence_columns[0] is None):
+        has_confidence = confidence is not None
+        if label is None or has_confidence != has_confidences:
             break
         label_columns.append(label)
         confidence_columns.append(confidence)
-    numbers: dict[str, int] = {}
+    numbers: dict[str, int] = {}  # of the labels, in the order in which they first come
     ids = array("q")
     best = array("q")
     shares = array("d")

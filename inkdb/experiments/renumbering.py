@@ -27,7 +27,7 @@ class Renumbering:
     def applied(self, members: Members) -> Members:
         """The members under the ids that the release was made with, and in the order of those ids."""
         ids = _mapped(members.ids, self.samples)
-        writers = np.where(members.writers < 0, -ids, members.writers)
+        writers = np.where(members.writers < 0, -ids, members.writers)  # an unknown writer is minus the sample's id
         renumbered = replace(members, ids=ids, labels=_mapped(members.labels, self.classes), writers=writers)
         return renumbered.subset(ids.argsort())
 

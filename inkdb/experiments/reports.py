@@ -1,4 +1,9 @@
-"""Scores a run's stored predictions."""
+"""Scores a run's stored predictions.
+
+An `Outcome` is one sample's prediction. Its `label` is the present one, or None once the sample is no longer ok and
+labelled, and `label_then` is the one that the run saw. `predicted` has the guesses, best first, and `right` says
+whether the first of them is `label`.
+"""
 
 import html
 from collections import Counter, defaultdict
@@ -133,6 +138,7 @@ def score(hits: Iterable[bool]) -> Score:
 
 
 def _known_writers(tested: Sequence[Outcome]) -> int:
+    """How many different writers the outcomes name."""
     return len({outcome.writer for outcome in tested} - {None})
 
 
@@ -148,7 +154,8 @@ def resampled(
 
     if _known_writers(tested) < 2:
         return interval(values, [outcome.sample_id for outcome in tested], paired=paired), "samples"
-    return interval(values, [outcome.writer or outcome.sample_id for outcome in tested], paired=paired), "writers"
+    groups = [outcome.writer or outcome.sample_id for outcome in tested]  # a sample with no writer stands alone
+    return interval(values, groups, paired=paired), "writers"
 
 
 def too_few_writers(tested: Sequence[Outcome]) -> list[str]:
@@ -205,7 +212,7 @@ def grouped(field: str, everything: Sequence[Outcome], values: Mapping[int, Sequ
             for value in values.get(outcome.sample_id, [None]):
                 members[value].append(outcome)
     groups = []
-    for value in sorted(members, key=lambda value: (value is None, natural(str(value)))):
+    for value in sorted(members, key=lambda value: (value is None, natural(str(value)))):  # w2 before w10, None last
         in_group = members[value]
         hits = [outcome.right for outcome in in_group]
         writers = _known_writers(in_group)
@@ -228,7 +235,8 @@ def report(run: Run, everything: Sequence[Outcome], shared: Sequence[str] = ()) 
     overall = score(outcome.right for outcome in tested)
     pairs = Counter((outcome.label or "", outcome.predicted[0]) for outcome in tested)
     confused = [Confusion(label, guess, count) for (label, guess), count in sorted(pairs.items()) if label != guess]
-    ranks_several = run.metrics.get("guesses", 2) > 1
+    # Only a run of loaded predictions records how many guesses a sample has. A trained one has several.
+    ranks_several = "guesses" not in run.metrics or run.metrics["guesses"] > 1
     span: tuple[float, float] | None = None
     unit: str | None = None
     if tested:

@@ -9,7 +9,7 @@ import numpy as np
 
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
-from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns
+from inkdb.corpus.query.columns import SampleColumns, sample_columns
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.runs.read import Outcome, kept_models, list_runs, stored_guesses, trained_on, trusted_labels
 from inkdb.corpus.runs.save import load_model
@@ -33,10 +33,12 @@ def score_query(
     """
     with database.read() as connection:
         (run,) = list_runs(connection, name)
-        models = kept_models(connection, name)
+        models = kept_models(connection, name)  # by fold. A run may have kept none
         facts = sample_columns(connection, chosen.where)
         scoring = _Scoring(facts, trusted_labels(connection, facts.ids.tolist()), database)
-        only_model = fold is not None or adapt or bool(run.metrics.get("adapt") and models)
+        is_adapted_with_model = bool(run.metrics.get("adapt") and models)
+        only_model = fold is not None or adapt or is_adapted_with_model
+        # A "new" prediction is a stored one for a sample that was in neither the test nor the validation part.
         parts = ("test", "val") if models else ("test", "val", "new")
         stored = [] if only_model else stored_guesses(connection, name, chosen.where, parts)
         trained = trained_on(connection, name, fold or 0)
@@ -44,14 +46,15 @@ def score_query(
     if not models:  # then "new" predictions count too, but not those for samples that only trained
         with database.read() as connection:
             held_out = [row.sample_id for row in stored_guesses(connection, name, chosen.where, ("test", "val"))]
-        is_held_out &= ~np.isin(facts.ids, list(trained.keys() - held_out))
+        only_trained = trained.keys() - held_out
+        is_held_out &= ~np.isin(facts.ids, list(only_trained))
     scoring.leave_out(~is_held_out & np.isin(facts.ids, list(trained)), "that the model was trained on")
     scoring.leave_out(~np.isin(facts.ids, list(scoring.labels)), _UNUSABLE)
     if not models and not only_model:
         scoring.leave_out(~is_held_out, "for which the run has no prediction and no model")
 
-    usable = set(facts.ids[scoring.wanted & is_held_out].tolist())
-    scoring.add_stored([row for row in stored if row.sample_id in usable])
+    scored_as_stored = set(facts.ids[scoring.wanted & is_held_out].tolist())
+    scoring.add_stored([row for row in stored if row.sample_id in scored_as_stored])
     others = facts.subset(scoring.wanted & ~is_held_out)
     if len(others) or only_model:
         scoring.apply_model(name, others, trained, fold or 0, adapt, progress)
@@ -61,9 +64,9 @@ def score_query(
         raise NotFoundError(" ".join(["No sample of the query can be scored.", *scoring.notes]))
 
     metrics = {**run.metrics, "skipped": 0, "notes": scoring.notes}
-    if not usable:  # only one fold's model was scored
+    if not scored_as_stored:  # the run's own counts do not apply, since only one fold's model was scored
         metrics |= {"adapt": 0, "adapted": 0, "trained": len(trained)}
-    outcomes = sorted(scoring.outcomes)
+    outcomes = sorted(scoring.outcomes)  # by sample id
     scored = report(replace(run, metrics=metrics), outcomes)
     return replace(scored, query=query.strip()), outcomes
 
@@ -96,10 +99,13 @@ class _Scoring:
         guesses = tuple(self._classes[class_id] for class_id in best if class_id is not None)
         writer = self._writers.get(self._writer_of[sample_id])
         label = self.labels[sample_id]
-        self.outcomes.append(Outcome(sample_id, "test", fold, writer, label, label, guesses))
+        self.outcomes.append(Outcome(sample_id, "test", fold, writer, label_then=label, label=label, predicted=guesses))
 
     def add_stored(self, rows: Sequence[Any]) -> None:
-        """Record the outcomes of stored predictions, which are rows from `stored_guesses`."""
+        """Record the outcomes of stored predictions.
+
+        The `rows` are from `stored_guesses`. Each has the ids of its `TOP` likeliest classes, as `class_1` and so on.
+        """
         for row in rows:
             best = [row._mapping[f"class_{rank + 1}"] for rank in range(TOP)]
             self.add(row.sample_id, row.fold or 0, best)
@@ -115,19 +121,21 @@ class _Scoring:
         from inkdb.experiments.predicting import apply_model, unadapted
 
         with self._database.read() as connection:
-            _, known = load_model(connection, run, fold)
+            _, model_labels = load_model(connection, run, fold)
         examples = Counter[int]()
         for applied in apply_model(self._database, run, facts.ids, fold=fold, adapt=adapt, progress=progress):
             examples |= applied.examples
             predicted = applied.predicted
             for sample_id, best in zip(predicted.sample_ids.tolist(), predicted.class_ids.tolist(), strict=True):
-                self.add(sample_id, 0, best)
-        seen_writers = set(facts.writers.tolist()) & (set(trained.values()) - {NONE})
+                self.add(sample_id, fold=0, best=best)
+        # Unknown writers never match, since they are None in `trained` and -1 in `facts`.
+        seen_writers = set(facts.writers.tolist()) & set(trained.values())
         if familiar := sorted(self._writers[writer] for writer in seen_writers):
             self.notes.append(
                 f"The model was trained on other samples by {some(familiar)}, so new writers will score lower."
             )
-        if unknown := sorted({self.labels[sample_id] for sample_id in facts.ids.tolist()} - set(known)):
+        true_labels = {self.labels[sample_id] for sample_id in facts.ids.tolist()}
+        if unknown := sorted(true_labels - set(model_labels)):
             lacking = f"{counted(len(unknown), 'class')} ({some(unknown)})"
             self.notes.append(f"The model lacks {lacking}, which count as errors.")
         if adapt:

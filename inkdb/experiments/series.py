@@ -39,7 +39,7 @@ def series(
     for recipe, point, seed in product(recipes, points, seeds):
         with database.read() as connection:
             name = first.name or fresh_name(connection, schema.runs, recipe.name)
-        if first.name and len(recipes) > 1:
+        if first.name and len(recipes) > 1:  # a name that was not given is made from the recipe's already
             name += f".{recipe.name}"
         if point:
             unit, amount = point
@@ -56,7 +56,7 @@ def series(
             parameters=_without(first.parameters, foreign),
             sweep=_without(first.sweep, foreign),
         )
-        plan_of(database, request)
+        plan_of(database, request)  # only to raise now if it cannot be trained
         requests.append(request)
     return requests
 

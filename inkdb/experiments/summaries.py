@@ -1,4 +1,8 @@
-"""The figures of every run side by side, counted in the database so that a long list stays quick."""
+"""The figures of every run side by side, counted in the database so that a long list stays quick.
+
+A `Tally` counts a run's test predictions. Its `by_writer` has (right, tested) for each writer's id, and under None for
+the samples of no known writer.
+"""
 
 import json
 import statistics
@@ -12,7 +16,7 @@ from inkdb.tables.printed_tables import Percent, Table
 
 
 def scored_runs(database: Database) -> list[Run]:
-    """The runs, each with its test figures against the present labels."""
+    """The runs, each with its test figures against the present labels, and their spread over seeds."""
     with database.read() as connection:
         runs = [_scored(run, tally(connection, run.name)) for run in list_runs(connection)]
     by_seed: dict[Hashable, dict[int, float]] = defaultdict(dict)
@@ -49,7 +53,7 @@ def _independent_groups(counts: Tally, right: int, tested: int) -> Counter[tuple
     if len(of_known_writers) > 1:
         groups.update(of_known_writers)
         right, tested = counts.by_writer.get(None, (0, 0))  # what is left
-    groups += Counter({(1, 1): right, (0, 1): tested - right})
+    groups += Counter({(1, 1): right, (0, 1): tested - right})  # single samples that are right, and that are wrong
     return groups
 
 
@@ -58,13 +62,14 @@ def experiment_of(run: Run) -> Hashable:
 
     On a learning curve, automatic parameters vary with the seed, so the settings as they were given are used.
     """
-    if run.model == LOADED:
+    if run.model == LOADED:  # another program's predictions, which are like no other run
         return run.name
     settings = [run.metrics.get("settings", run.parameters), run.metrics.get("curve"), run.metrics.get("adapt")]
     return run.split, run.model, json.dumps(settings, sort_keys=True)
 
 
 def _spread(accuracies: Sequence[float]) -> Spread | None:
+    """The number, mean and standard deviation of the accuracies of several seeds. None for fewer than two."""
     if len(accuracies) < 2:
         return None
     return Spread(len(accuracies), statistics.fmean(accuracies), statistics.stdev(accuracies))
@@ -83,6 +88,6 @@ def table_of_runs(runs: Sequence[Run]) -> Table:
         if spread := run.over_seeds:
             row += [spread.seeds, Percent(spread.mean), Percent(spread.deviation)]
         elif with_seeds:
-            row += [1, None, None]
+            row += [1, None, None]  # one seed, with no mean or deviation
         rows.append(tuple(row))
     return Table(tuple(header), tuple(rows))

@@ -1,4 +1,9 @@
-"""Trains a recipe over a split's folds. Runs are stored in one transaction, once all the computing is done."""
+"""Trains a recipe over a split's folds. Runs are stored in one transaction, once all the computing is done.
+
+A `Plan` is a checked request. Its `settings` have the parameters of each run, its `members` are the split's usable
+samples, and `trains` marks those that train in some fold. The members of a release that a merge brought have the ids
+that it was made with, and `renumbering` leads back to this corpus's.
+"""
 
 import time
 from collections.abc import Generator, Sequence
@@ -33,7 +38,7 @@ def train(database: Database, request: Request, progress: Progress = no_progress
     """Train and store one run, or one for each combination of swept values. Returns their names."""
     started = time.monotonic()
     plan = plan_of(database, request)
-    database = database.through(plan.view)
+    database = database.through(plan.view)  # reads now see the split's release, if it has one
     models = [plan.recipe.build(plan.task, plan.recipe.decided(plan.task, values)) for values in plan.settings]
     results: dict[int, list[FoldResult]] = {}  # by the model's index
     with ExitStack() as stack:
@@ -58,7 +63,7 @@ def _by_features(models: Sequence[Model]) -> list[list[int]]:
 def _reads_in_blocks(model: Model) -> bool:
     """True if the model starts with a linear projection.
 
-    That reads a block at a time, and leaves few enough numbers for all the rest.
+    That reads its vectors a block at a time, so they may stay in a file, and it makes them short for the later parts.
     """
     return bool(model.projections) and isinstance(model.projections[0], Linear)
 
@@ -81,7 +86,7 @@ def _vectors_for(
         models[-1].features,
         plan.renumbering.sample_ids(plan.members.ids),
         progress,
-        Copies(plan.trains, plan.members.ids, request.seed),
+        Copies(wanted=plan.trains, keys=plan.members.ids, seed=request.seed),  # which samples get distorted copies
         with_boxes=any(model.sizes for model in models),
         jobs=request.jobs,
         files=files,
@@ -122,7 +127,7 @@ def _teams(models: Sequence[Model], folds: int, client: Any) -> list[list[int]]:
     `folds` is the number of folds, and `client` is a cluster's, or None for this machine, where all are one team.
     """
     if client is not None and folds < TASKS_A_THREAD * sum(client.nthreads().values()):
-        return apart(models)
+        return apart(models)  # only those that can share their fits stay together
     return [list(range(len(models)))]
 
 
@@ -134,11 +139,11 @@ def _run_here(
     Several processes are used if `jobs` asks for them, or if the work is large enough to be worth it.
     """
     worth_it = len(vectors.rows) * len(tasks) > WORTH_PROCESSES and not plan.recipe.uses_all_cores
-    count = min(how_many(jobs), len(tasks)) if jobs or worth_it else 1
-    if count == 1:
+    processes = min(how_many(jobs), len(tasks)) if jobs or worth_it else 1
+    if processes == 1:
         yield from enumerate(run_fold(*task, progress) for task in tasks)
     else:
-        yield from local.run_tasks(count, run_fold, tasks, vectors)
+        yield from local.run_tasks(processes, run_fold, tasks, vectors)
 
 
 def _store(
@@ -157,7 +162,7 @@ def _store(
     }
     ids = plan.renumbering.sample_ids(plan.members.ids)
     labels = plan.renumbering.class_ids(plan.members.labels)
-    seen = dict(zip(ids.tolist(), labels.tolist(), strict=True))
+    labels_seen = dict(zip(ids.tolist(), labels.tolist(), strict=True))
     with database.write("a training run") as connection:
         stem = request.name or fresh_name(connection, schema.runs, plan.recipe.name)
         names = [run_name(stem, request, values) for values in plan.settings]
@@ -168,10 +173,11 @@ def _store(
             if request.sweep:
                 metrics["swept"] = list(request.sweep)
             if request.curve:
-                metrics |= {"curve": dict([request.curve]), "settings": values}
+                unit, amount = request.curve
+                metrics |= {"curve": {unit: amount}, "settings": values}
             if notes := plan.recipe.notes(plan.task, parameters):
                 metrics["notes"] = notes
-            run_id = save_run(connection, name, seen, parameters=parameters, metrics=metrics, **facts)
+            run_id = save_run(connection, name, labels_seen, parameters=parameters, metrics=metrics, **facts)
             for result in map(plan.renumbering.undone, results):
                 if result.model:
                     save_model(connection, run_id, result.fold, result.model)
@@ -185,8 +191,9 @@ def _accuracies(results: Sequence[FoldResult], members: Members) -> dict[str, An
     hits: dict[str, list[bool]] = {}
     for result in results:
         for predicted in result.predicted:
-            truth = members.labels[np.searchsorted(members.ids, predicted.sample_ids)]
-            hits.setdefault(predicted.part, []).extend((predicted.class_ids[:, 0] == truth).tolist())
+            rows = np.searchsorted(members.ids, predicted.sample_ids)  # the members are in id order
+            is_right = predicted.class_ids[:, 0] == members.labels[rows]  # by the best guess
+            hits.setdefault(predicted.part, []).extend(is_right.tolist())
     return {part: {"accuracy": sum(right) / len(right), "tested": len(right)} for part, right in hits.items()}
 
 

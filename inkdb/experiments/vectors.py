@@ -61,10 +61,10 @@ def vectors_of(
 ) -> Vectors:
     """Compute the features of the samples with these ids, and of the distorted copies that `copied` asks for.
 
-    With `files`, very many vectors go into a temporary file, which lasts until that is closed.
+    With `files`, very many vectors go into a temporary file, which lasts until that stack is closed.
     `with_boxes` measures each sample's size and place too. `jobs` is the number of processes, if the vectors are many.
     """
-    copies = features.copies if copied else 0
+    copies = features.copies if copied else 0  # of each sample that gets any
     copied_rows = np.flatnonzero(copied.wanted) if copies and copied else np.zeros(0, int)
     rows = np.concatenate([np.arange(len(ids)), np.tile(copied_rows, copies)])
 
@@ -75,14 +75,16 @@ def vectors_of(
                 batch = batch_of(connection, ids[start : start + BLOCK].tolist())
             first, last = np.searchsorted(copied_rows, (start, start + BLOCK)).tolist()
             to_copy = copied_rows[first:last]
-            shapes = []
+            shapes = []  # for each copy, a 2×2 matrix for each of `to_copy`
             if copied and len(to_copy):
                 shapes = [distortions(copied.keys[to_copy], copy, copied.seed) for copy in range(copies)]
             yield (start, first), (features, batch, (to_copy - start).tolist(), shapes, with_boxes)
 
-    values: Any = np.zeros(0)
+    values: Any = np.zeros(0)  # until the first block shows the vectors' shape and type
     measured = []
-    with closing(mapped(_of_batch, tasks(), jobs if len(rows) >= WORTH_WORKERS else 1)) as done:
+    processes = jobs if len(rows) >= WORTH_WORKERS else 1
+    # `mapped` keeps the order of the tasks, and gives each one's two starts back with its result.
+    with closing(mapped(_of_batch, tasks(), processes)) as done:
         for (start, first), (plain, distorted, boxes) in done:
             if start == 0:
                 values = _room_for(len(rows), plain, files)
@@ -102,7 +104,8 @@ def vectors_of(
 
 def _room_for(count: int, like: Floats, files: ExitStack | None) -> Floats | FileRows:
     """Room for `count` vectors like those in `like`: a temporary file if they are many and `files` is given."""
-    if files and like.ndim == 2 and count * like[0].nbytes > MOST_IN_MEMORY:
+    is_flat = like.ndim == 2  # a file cannot hold pictures or whole traces
+    if files and is_flat and count * like[0].nbytes > MOST_IN_MEMORY:
         in_file = FileRows.empty(count, like)
         files.enter_context(in_file.file)
         return in_file

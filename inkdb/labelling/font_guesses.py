@@ -23,8 +23,8 @@ def drawn(label: str) -> Glyph | None:
     is_name = len(label) > LONGEST or (label.isascii() and len(label) > 1)
     if is_name or (text := draw_text(label, EM)) is None:
         return None
-    ink, _ = text
-    return Glyph(normalize(ink), 255 - ink)
+    ink, _ = text  # a picture with the ink high, and its baseline
+    return Glyph(image=normalize(ink), crop=255 - ink)  # a crop is dark on light
 
 
 class FontGuesses:
@@ -46,7 +46,8 @@ class FontGuesses:
         """The label that these samples look most like. None if that is one of `but`, or is not alike enough."""
         if all(label in but for label in self.labels):
             return None
-        mean_embedding = unit_rows(encode(pictures(data)).embeddings.sum(axis=0))
-        likeness = self._embeddings @ mean_embedding
+        embeddings = encode(pictures(data)).embeddings
+        mean_embedding = unit_rows(embeddings.sum(axis=0))
+        likeness = self._embeddings @ mean_embedding  # cosines, since all have length 1
         label = self.labels[int(np.argmax(likeness))]
         return label if likeness.max() >= LEAST_LIKENESS and label not in but else None

@@ -28,6 +28,7 @@ LEAST_AT_QUOTA = 0.3  # the share of the counts that must equal the quota, for t
 VARIED_CLASSES = 6
 VARIED_SAMPLES = 60
 WRITER_SHRINKAGE = 30  # samples' worth of belief that a writer's mean is 0
+TINY = 1e-9  # keeps a divisor above 0
 BLOCK = 4000  # samples that are scored at once
 
 
@@ -63,7 +64,7 @@ def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integer
     members = _membership(y)
     ones = np.ones(len(y), np.float32)
     # Labelled samples by writer and class. A row's number of stored entries is how many classes that writer has.
-    writer_counts = csr_array((ones, (writers[known], y)), (writers.max() + 1, len(class_ids)))
+    writer_counts = csr_array((ones, (writers[known], y)), shape=(writers.max() + 1, len(class_ids)))
     classes_written = np.diff(writer_counts.indptr)
     is_varied = (classes_written >= VARIED_CLASSES) & (np.bincount(writers) >= VARIED_SAMPLES)
     features = _without_writer_means(features, writers, is_varied)
@@ -72,9 +73,11 @@ def guess(features: Floats, labels: Integers, writers: Integers, wanted: Integer
 
     is_few = len(class_ids) < MANY_CLASSES
     if is_few:
-        # Sorting exponential draws over the weights is a weighted shuffle.
-        order = np.argsort(np.random.default_rng(0).exponential(size=len(labels))[known] / weights[known])
-        kernel = RbfKernel(vectors[known[order[:CENTRES]]], np.float32(KERNEL_SCALE), unit_length=True)
+        # Sorting by exponential draws, each divided by its weight, is a shuffle that tends to put heavy rows first.
+        draws = np.random.default_rng(0).exponential(size=len(labels))
+        order = np.argsort(draws[known] / weights[known])
+        centre_rows = known[order[:CENTRES]]
+        kernel = RbfKernel(vectors[centre_rows], np.float32(KERNEL_SCALE), unit_length=True)
         fitted = order[:MOST_FITTED]
         coefficients = weights_without_constant(
             kernel, vectors[known[fitted]], y[fitted], len(class_ids), ridge=RIDGE, jitter=JITTER
@@ -106,10 +109,10 @@ def _membership(groups: Integers) -> csr_array:
 def _without_writer_means(features: Floats, writers: Integers, is_varied: Mask) -> Floats:
     """The features less their writer's mean, for the writers that `is_varied` marks.
 
-    The mean of a writer who wrote many classes is their pen and their slant.
+    If a writer wrote many classes, their mean shows their pen and their slant, and not what they wrote.
     """
     sums = _membership(writers) @ features
-    factors = is_varied / (np.bincount(writers) + WRITER_SHRINKAGE)
+    factors = is_varied / (np.bincount(writers) + WRITER_SHRINKAGE)  # 0 for the other writers
     means = sums * factors[:, None]
     return np.asarray(features - means[writers], np.float32)
 
@@ -119,8 +122,10 @@ def _at_quota(counts: csr_array) -> csr_array | None:
 
     None unless writers seem to have been asked for each class the same few times.
     """
-    quota = np.percentile(counts.data, QUOTA_PERCENTILE)
-    if quota <= LARGEST_QUOTA and (counts.data == quota).mean() > LEAST_AT_QUOTA:
+    nonzero_counts = counts.data
+    quota = np.percentile(nonzero_counts, QUOTA_PERCENTILE)
+    share_at_quota = (nonzero_counts == quota).mean()
+    if quota <= LARGEST_QUOTA and share_at_quota > LEAST_AT_QUOTA:
         return counts >= quota
     return None
 
@@ -138,6 +143,6 @@ def _whitening(X: Floats, members: csr_array, y: Integers) -> Floats:
     spreads, axes = eigh((residuals.T @ residuals).astype(float))
     least_prior = LEAST_PRIOR_OF_FEW if len(counts) < MANY_CLASSES else LEAST_PRIOR_OF_MANY
     degrees_of_freedom = max(len(y) - len(counts), 1)
-    prior = spreads.mean() * (least_prior + PRIOR_WEIGHT / degrees_of_freedom) + 1e-9
+    prior = spreads.mean() * (least_prior + PRIOR_WEIGHT / degrees_of_freedom) + TINY
     # An axis whose spread is well below the prior keeps its length. Few labels make the prior large, and shrink little.
     return np.asarray(axes / np.sqrt(np.maximum(spreads, 0) / prior + 1), np.float32)

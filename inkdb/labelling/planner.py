@@ -2,6 +2,11 @@
 
 A class screen has the samples that are likeliest to be of one known class. A cluster screen has samples that are like
 each other and unlike the known classes, so it may be of a new class. Samples are rows of the features throughout.
+A key is one key press by the person who answers.
+
+`LabelGuesses` has a row for each sample. `classes` are its likeliest class ids, best first and 0 for no guess, with
+their `scores`. `vectors` have length 1, so the product of two is their likeness. `nearness` is a sample's likeness to
+the nearest mean of a known class.
 """
 
 from dataclasses import dataclass
@@ -13,7 +18,8 @@ from scipy.special import expit
 from inkdb.labelling.guesses import LabelGuesses, guess
 from inkdb.records import Floats, Integers, Mask
 
-# It learns again once the news is this share of the labels so far, or of the waiting samples and a margin.
+# It fits again once the new labels and exclusions are this share of the labels so far. If the waiting samples plus a
+# margin are fewer than the labels, it is this share of those.
 EARLY_GROWTH = 0.08
 LATE_GROWTH = 0.2
 FEW_LABELS = 3000  # up to which the early share holds
@@ -50,11 +56,12 @@ SIZE_OFFSET = 0.35
 LEAST_SIZE_FACTOR = 0.6
 LATE_SIZE = 8  # once the search for new classes has become rare
 PATIENCE = 4  # clusters in a row that find no new class, before they become rare
-PER_CLASSES = 30  # for each so many classes, it waits for one more
+PER_CLASSES = 30  # so many known classes add one cluster to the patience
 MOST_YIELD = 1.5  # labels for a key that a cluster of hard samples is expected to give
 DECAY = 0.9  # what earlier clusters still count for in that yield, after each new one
 LEAST_AGREEING = 0.6  # the share of a cluster that must have one best class, for that to be suggested
 LEAST_OFFERED = 0.3  # the median score from which it is suggested
+TINY = 1e-9  # keeps a divisor above 0
 
 
 class ScreenPlan(NamedTuple):
@@ -100,9 +107,10 @@ class Planner:
         self._cluster_size = float(min(FIRST_SIZE, size))
         # Where most samples have labels already, the classes are known, and the search for new ones can wait.
         is_mostly_labelled = np.count_nonzero(labels) > 2 * waiting.sum()
-        self._misses = len(labels) if is_mostly_labelled else 0  # clusters in a row that found no new class
-        self._cluster_labels = 1.0  # that recent clusters gave
-        self._cluster_keys = 1.0  # that they took
+        past_all_patience = len(labels)
+        self._misses = past_all_patience if is_mostly_labelled else 0  # clusters in a row that found no new class
+        self._cluster_labels = 1.0  # the labels that recent clusters gave
+        self._cluster_keys = 1.0  # the keys that they took
         self._news = 0  # labels and exclusions since the last fit
         self._random = np.random.default_rng(0)
         self.apply(self.fit())
@@ -138,7 +146,8 @@ class Planner:
         self._fit = fit
         self._guesses = fit.guesses
         self._nearness = fit.guesses.nearness.copy()
-        for row in np.flatnonzero(self.waiting & (self._weights > 1)).tolist():
+        is_hard = self._weights > 1  # as every sample that was ever excluded is
+        for row in np.flatnonzero(self.waiting & is_hard).tolist():
             self._drop_refused_guesses(row)
 
     def _drop_refused_guesses(self, row: int) -> None:
@@ -158,11 +167,12 @@ class Planner:
         """
         self._news += int((~kept).sum())
         is_new_class = not (self.labels == label).any()
-        if plan.evidence is None:
+        if plan.evidence is None:  # a cluster screen
             self._note_cluster(plan, label, kept)
             self._misses += 1
         else:
-            self._answers.append((plan.evidence, kept & (label == plan.suggestion)))
+            was_right = kept & (label == plan.suggestion)
+            self._answers.append((plan.evidence, was_right))
             is_close = plan.evidence[:, LEAD_COLUMN] < CLOSE_LEAD
             self._weights[plan.rows[is_close]] = HARD_WEIGHT
         if is_new_class:
@@ -176,7 +186,8 @@ class Planner:
         self._tried[plan.rows] += TRIED_PENALTY
         # A person marks the samples to exclude, or marks those to keep and inverts, whichever is less work.
         marking_keys = min(len(kept) - kept.sum(), kept.sum() + 1)
-        keys = 1 + (label != plan.suggestion) + marking_keys
+        naming_keys = 0 if label == plan.suggestion else 1
+        keys = 1 + naming_keys + marking_keys  # the first is the key that confirms
         self._cluster_labels = DECAY * self._cluster_labels + kept.sum()
         self._cluster_keys = DECAY * self._cluster_keys + keys
         factor = max(SIZE_SLOPE * kept.mean() - SIZE_OFFSET, LEAST_SIZE_FACTOR)
@@ -215,13 +226,14 @@ class Planner:
         rows = np.flatnonzero(free)
         if not len(rows):
             return None
-        classes = np.count_nonzero(np.bincount(self.labels)[1:])
-        if self._misses < PATIENCE + classes // PER_CLASSES:
+        known_classes = np.count_nonzero(np.bincount(self.labels)[1:])  # the label 0 is no class
+        is_finding_classes = self._misses < PATIENCE + known_classes // PER_CLASSES
+        if is_finding_classes:
             return self._cluster_screen(rows, free, size)
         plan = self._class_screen(rows, size)
         if plan and plan.evidence is not None:
             expected_right = expit(plan.evidence @ self._fit.coefficients).sum()
-            expected_keys = 1 + len(plan.rows) - expected_right
+            expected_keys = 1 + len(plan.rows) - expected_right  # one to confirm, and one for each wrong sample
             cluster_yield = min(self._cluster_labels / self._cluster_keys, MOST_YIELD)
             if expected_right / expected_keys >= cluster_yield:
                 return plan
@@ -258,13 +270,13 @@ class Planner:
         last = int(yields.argmax())
         chosen = order[screen_starts[last] : last + 1]
         likely_count = int((expit(log_odds[chosen]) >= LEAST_CHANCE).sum())
-        chosen = chosen[: max(1, likely_count)]
+        chosen = chosen[: max(1, likely_count)]  # the unlikely ones are last, and a screen is never empty
         return ScreenPlan(rows[chosen], int(classes[chosen[0]]), evidence[chosen])
 
     def _centre(self, rows: Integers) -> Floats:
         """The mean of some samples' vectors, at length 1."""
         total = self._guesses.vectors[rows].sum(axis=0)
-        return np.asarray(total / (np.linalg.norm(total) + 1e-9))
+        return np.asarray(total / (np.linalg.norm(total) + TINY))
 
     def _cluster_screen(self, rows: Integers, free: Mask, size: int) -> ScreenPlan:
         """A screen of samples that are alike, grown in steps from a seed. `rows` are those that `free` marks."""
@@ -274,13 +286,13 @@ class Planner:
             likeness = (self._guesses.vectors @ self._centre(chosen))[rows]
             merit = likeness - KNOWN_PENALTY * self._nearness[rows]
             chosen = rows[np.argsort(-merit)[:count]]
-        return ScreenPlan(chosen, self._suggestion_for(chosen), None)
+        return ScreenPlan(chosen, self._suggestion_for(chosen), evidence=None)
 
     def _best_seed(self, rows: Integers, free: Mask) -> int:
         """The row to grow a cluster from: in a dense place, unlike the known classes, and seldom shown."""
         seeds = self._fit.seeds
         is_usable = free[seeds]
-        if not is_usable.any():
+        if not is_usable.any():  # then take any free row, whose density is not known
             return int(rows[(self._nearness + self._tried)[rows].argmin()])
         promise = self._fit.density - self._nearness[seeds] - self._tried[seeds]
         return int(seeds[np.where(is_usable, promise, -np.inf).argmax()])
@@ -310,7 +322,8 @@ def _fitted_coefficients(answers: list[tuple[Floats, Mask]]) -> Floats:
     for _ in range(NEWTON_STEPS):
         chance = expit(X @ coefficients)
         slope = X.T @ (was_right - chance) - PULL * (coefficients - FIRST_COEFFICIENTS)
-        curvature = (X.T * (chance * (1 - chance))) @ X + PULL * np.eye(len(coefficients))
+        variances = chance * (1 - chance)
+        curvature = (X.T * variances) @ X + PULL * np.eye(len(coefficients))
         step = np.linalg.solve(curvature, slope)
-        coefficients += step / max(1, np.abs(step).max())
+        coefficients += step / max(1, np.abs(step).max())  # no coefficient moves by more than 1 at a time
     return coefficients

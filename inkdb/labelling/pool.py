@@ -1,4 +1,8 @@
-"""The samples that are worked on at one time, with some that have labels to learn from."""
+"""The samples that are worked on at one time, with some that have labels to learn from.
+
+A sample waits if it matches the query, is not rejected, and has no label or one that nobody has reviewed. The planner
+chooses which of those to show next. It knows samples by their rows, and classes by their ids, with 0 for none.
+"""
 
 import math
 from dataclasses import dataclass
@@ -38,7 +42,7 @@ MANY_IDS = 2000  # above which ids are looked up by sorting
 class Pool:
     """The samples that one planner works on, and what keeps it in step with the corpus."""
 
-    ids: Integers  # of the sample in each of the planner's rows
+    ids: Integers  # of the sample in each of the planner's rows, in rising order
     planner: Planner
     where: Where  # selects the samples to label
     last_change: int  # the newest that the planner knows of
@@ -61,7 +65,8 @@ class Pool:
         ids = self.ids[rows].tolist()
         states = labelling.states(connection, ids, self.where)
         erased = (False, 0)  # a state is whether the sample waits, and its class's id or 0
-        waits, labels = np.array([states.get(i, erased) for i in ids], int).reshape(-1, 2).T
+        pairs = [states.get(i, erased) for i in ids]
+        waits, labels = np.array(pairs, int).reshape(-1, 2).T  # the reshape is for when there are no rows
         self.planner.update(rows, waits, labels)
 
 
@@ -81,10 +86,11 @@ def load_pool(database: Database, where: Where, aside: list[int], size: int, pro
         columns = columns.joined(sample_columns(connection, among(labelled)))
         part = _feature_part(len(columns), len(CLASSES.names(connection)), is_ink)
         features = _features(connection, columns.ids, part, progress)
-    if isinstance(part, GlyphEncoder):
+    if isinstance(part, GlyphEncoder):  # as an `InkEncoder` is too
         features = _smoothed(features, progress)
     waits = np.isin(columns.ids, waiting)
-    labels = np.where(waits | (columns.labels == NONE), 0, columns.labels)
+    is_unlabelled = columns.labels == NONE
+    labels = np.where(waits | is_unlabelled, 0, columns.labels)  # a label that still waits is not learnt from
     planner = Planner(features, labels, waits, columns.writers, size)
     return Pool(columns.ids, planner, where, last_change, is_all=len(waiting) < MOST_WAITING)
 
@@ -109,8 +115,9 @@ def _smoothed(features: Floats, progress: Progress) -> Floats:
     """
     if len(features) < LEAST_SMOOTHED:
         return features
-    nearest = neighbours_of(unit_rows(features), np.arange(len(features)), progress).indices[:, :SMOOTHING_NEIGHBOURS]
-    smoothed: Floats = (features + features[nearest].mean(axis=1)) / 2  # `nearest` is (samples, neighbours)
+    neighbours = neighbours_of(unit_rows(features), np.arange(len(features)), progress).indices
+    nearest = neighbours[:, :SMOOTHING_NEIGHBOURS]  # a row for each sample, with the nearest first
+    smoothed: Floats = (features + features[nearest].mean(axis=1)) / 2
     return smoothed
 
 
@@ -119,7 +126,7 @@ def _features(connection: Any, ids: Integers, part: Features, progress: Progress
 
     The axes are found from the first few blocks, each of which is spread over all the samples.
     """
-    count = math.ceil(len(ids) / BLOCK)
+    count = math.ceil(len(ids) / BLOCK)  # of blocks
 
     def block(number: int) -> Floats:
         """The features of every `count`th sample, starting at the place `number` in `ids`."""

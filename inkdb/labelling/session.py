@@ -1,4 +1,9 @@
-"""Labelling by screens of samples that look alike. Each screen is committed before its method returns."""
+"""Labelling by screens of samples that look alike. Each screen is committed before its method returns.
+
+A sample waits if it matches the query, is not rejected, and has no label or one that nobody has reviewed. The `Pool`
+holds up to `MOST_WAITING` of those in memory, with some labelled ones, and `is_all` says that no others wait. Its
+planner chooses each screen, and knows a sample by its row in `pool.ids`. A class id of 0 stands for no class.
+"""
 
 import secrets
 from collections import defaultdict
@@ -27,7 +32,8 @@ from inkdb.review.cards import Cards
 from inkdb.text.names import clean, counted, some
 
 LARGEST = 1000  # samples on a screen
-ON_A_SCREEN = decisions.Occasion(bulk=True)  # however few samples it holds
+# A screen's samples do not count as checked one by one, however few they are.
+ON_A_SCREEN = decisions.Occasion(bulk=True)
 FOR_FONTS = 8  # samples that show what a screen looks like
 MOST_LABELS_NAMED = 3  # in a change's summary
 LOW_POOL_DIVISOR = 4  # the next pool is loaded once fewer samples wait than a full pool's, divided by this
@@ -84,14 +90,14 @@ class Labelling:
         self._size = size
         self._background = background
         self._holder = secrets.token_hex(8)  # the name under which a screen's samples are claimed
-        self._job: Future[Install] | None = None
+        self._job: Future[Install] | None = None  # the work that is under way in the background
         self._screen: Screen | None = None
-        self._plan: ScreenPlan | None = None
+        self._plan: ScreenPlan | None = None  # that the screen was made from. One that `undo` brought back has none
         self._answered: list[_AnsweredScreen] = []
         self._skipped: set[int] = set()
-        self._cards = Cards(self._database, None)
+        self._cards = Cards(self._database, run_id=None)  # only for finding typical samples
         self._refused: dict[int, set[int]] = defaultdict(set)  # by sample, the classes that it was excluded from
-        self._pool = load_pool(self._database, self._where, [], size, progress)
+        self._pool = load_pool(self._database, self._where, aside=[], size=size, progress=progress)
         with self._database.read() as connection:
             self._fonts = FontGuesses(CLASSES.names(connection))
 
@@ -103,6 +109,7 @@ class Labelling:
 
     def close(self) -> None:
         """Let others have the samples of the present screen at once."""
+        # A claim on no samples replaces the present one.
         with suppress(InkdbError), self._database.waiting(_give_up), self._database.write() as connection:
             labelling.claim(connection, self._holder, [])
 
@@ -121,7 +128,8 @@ class Labelling:
         self._size = size
         if (screen := self._screen) and len(screen.ids) > size:
             self._screen = replace(screen, ids=screen.ids[:size], data=screen.data[:size])
-            self._plan = self._plan and self._plan.first(size)
+            if self._plan:
+                self._plan = self._plan.first(size)
 
     def screen(self) -> Screen | None:
         """The screen to answer, which stays the same until it is answered. None when nothing is left."""
@@ -130,7 +138,7 @@ class Labelling:
             if self._pool and not self._show_next(self._pool):
                 if self._pool.is_all:
                     break
-                self._job = None
+                self._job = None  # the next pool is needed now, so any work in the background is dropped
                 install = self._load_next_pool()
                 install()
         return self._screen
@@ -187,7 +195,8 @@ class Labelling:
     def _show_next(self, pool: Pool) -> bool:
         """Plan a screen, and make it the present one if all its samples still wait. False if the pool has none left.
 
-        Samples on other people's screens come last. They do come, since those people may have gone away.
+        So True does not promise a screen. Samples on other people's screens are shown only when no others are left:
+        those people may have gone away.
         """
         with self._database.write() as connection:
             pool.catch_up(connection)
@@ -199,7 +208,7 @@ class Labelling:
             if plan is None:
                 labelling.claim(connection, self._holder, [])
                 return False
-            pool.refresh(connection, plan.rows)  # an erasure leaves no change
+            pool.refresh(connection, plan.rows)  # `catch_up` misses an erased sample, since no change records that
             if pool.planner.waiting[plan.rows].all():
                 self._plan = plan
                 # A plan without evidence is a cluster, which may be of a class that has no sample yet.
@@ -254,7 +263,7 @@ class Labelling:
             description = f"{len(kept):,} on a screen"
             if others:
                 labels = dict.fromkeys(kept, name) | others
-                verdicts = {sample_id: Verdict(given, None) for sample_id, given in labels.items()}
+                verdicts = {sample_id: Verdict(label=given, status=None) for sample_id, given in labels.items()}
                 other_labels = some(sorted(set(others.values())), MOST_LABELS_NAMED)
                 summary = f"relabel as {name}: {description}, and {len(others):,} as {other_labels}"
                 change = decisions.decide_each(connection, verdicts, summary, ON_A_SCREEN)
@@ -262,7 +271,7 @@ class Labelling:
                 change = decisions.relabel(connection, among(kept), name, description, occasion=ON_A_SCREEN)
         assert self._pool
         if self._plan:
-            self._pool.planner.note(self._plan, class_id, np.isin(screen.ids, kept))
+            self._pool.planner.note(self._plan, class_id, kept=np.isin(screen.ids, kept))  # it learns from the answer
         for sample_id in set(screen.ids).difference(kept):
             self._refused[sample_id].add(class_id)
             self._pass_on_refusals(sample_id)
@@ -274,13 +283,13 @@ class Labelling:
         with self._database.write() as connection:
             self._refuse_stale(connection, kept)
             change = decisions.reject(connection, among(kept), f"{len(kept):,} on a screen", ON_A_SCREEN)
-        return self._finish(screen, 0, change)
+        return self._finish(screen, class_id=0, change=change)
 
     def skip(self, exclude: Iterable[int] = ()) -> None:
         """Leave all the screen's samples for another time. `exclude` is only remembered, for `undo`."""
         screen, _ = self._split_screen(exclude)
         self._skipped.update(screen.ids)
-        self._finish(screen, 0, None)
+        self._finish(screen, class_id=0, change=None)
 
     def undo(self) -> Change | None:
         """Take back the last answer, and show its screen again. Returns the change that was undone, if it made one."""
@@ -305,15 +314,15 @@ class Labelling:
         for sample_id in self._refused.keys() & screen.ids:
             self._refused[sample_id].discard(class_id)
             self._pass_on_refusals(sample_id)
-        self._pool.planner.mark_stale()
-        self.resize(self._size)
+        self._pool.planner.mark_stale()  # so that it fits again, without the answer
+        self.resize(self._size)  # the size may have shrunk since that screen was shown
         return change
 
     def _pass_on_refusals(self, sample_id: int) -> None:
         """Tell the planner which classes a sample was excluded from, if the sample is in the pool."""
         assert self._pool
         ids = self._pool.ids
-        row = int(np.searchsorted(ids, sample_id))
+        row = int(np.searchsorted(ids, sample_id))  # the pool's ids are sorted
         if row < len(ids) and ids[row] == sample_id:
             self._pool.planner.refuse(row, self._refused[sample_id])
 

@@ -1,4 +1,8 @@
-"""Adapts predictions to a writer, with a small kernel ridge on what the model made of their labelled samples."""
+"""Adapts predictions to a writer, with a small kernel ridge on what the model made of their labelled samples.
+
+Samples are compared by their `Candidates.shapes`, which are vectors, and by their `Candidates.boxes`, which are
+features of size and place, or NaN if unknown.
+"""
 
 import math
 
@@ -28,7 +32,7 @@ def adapted(candidates: Candidates, writers: Integers, labels: Integers, classes
     """
     outputs = candidates.outputs.copy()
     shares = candidates.shares.copy()
-    for rows in groups_of(writers):
+    for rows in groups_of(writers):  # the indices of one writer's samples
         if len(rows) > 1 and (labels[rows] != NO_LABEL).any():
             of_writer = Candidates._make(values[rows] for values in candidates)
             outputs[rows], shares[rows] = _for_one_writer(of_writer, labels[rows], classes)
@@ -75,14 +79,16 @@ def _for_one_writer(candidates: Candidates, labels: Integers, classes: int) -> t
     examples = np.flatnonzero(labels != NO_LABEL)
     examples = examples[:: math.ceil(len(examples) / MOST_EXAMPLES)]
     are_copies = squared_distances(shapes[examples], shapes[examples]) <= SAME * unit
-    examples = examples[np.unique(are_copies.argmax(axis=1))]  # the first of each set of copies
+    first_copies = are_copies.argmax(axis=1)  # of each example, which may be itself
+    examples = examples[np.unique(first_copies)]
     kernel = np.exp(-GAMMA / unit * squared_distances(X[examples], X[examples]))
     inverse = np.linalg.inv(kernel + RIDGE * np.eye(len(examples)))
     # The errors to learn, (examples, classes): 1 for the true class and 0 for the others, less the model's roots.
     residues = -_roots(candidates, examples, classes)
     residues[np.arange(len(examples)), labels[examples]] += 1
     weights = inverse @ residues
-    without_itself = residues - weights / np.diag(inverse)[:, None]  # each example's correction if it is left out
+    # The correction that each example would get from all the others, by ridge regression's leave-one-out formula.
+    without_itself = residues - weights / np.diag(inverse)[:, None]
     all_outputs = []
     all_shares = []
     for rows in blocks(np.arange(len(X))):
@@ -91,10 +97,12 @@ def _for_one_writer(candidates: Candidates, labels: Integers, classes: int) -> t
         is_example = np.asarray(same.any(axis=1))  # or a copy of one
         its_example = same.argmax(axis=1)
         corrections = np.where(is_example[:, None], without_itself[its_example], corrections)
+        # The corrections are to the roots, so squaring leads back to confidences.
         squares = np.maximum(_roots(candidates, rows, classes) + corrections, FLOOR / classes) ** 2
         # The examples of each class that a sample learns from, which leaves out the sample itself.
         counts = np.tile(np.bincount(labels[examples], minlength=classes), (len(rows), 1))
-        counts[np.arange(len(rows)), labels[examples][its_example]] -= is_example
+        its_label = labels[examples][its_example]
+        counts[np.arange(len(rows)), its_label] -= is_example
         after = squares / squares.sum(axis=1, keepdims=True)
         before = _roots(candidates, rows, classes) ** 2
         outputs, shares = likeliest(_sparing_unseen(after, before, counts), candidates.outputs.shape[1])

@@ -20,7 +20,7 @@ def calibration_part(
 ) -> Mask:
     """Mark the samples to hold out for calibrating: about `HELD_SHARE` of them, or `most` if that is fewer.
 
-    They are whole groups, or single samples where groups are too few. Every class stays in the rest.
+    They are whole groups, or single samples where groups are too few. Every class keeps a sample that is not held out.
     `y` has each sample's class, and `groups` its group, which is usually its writer.
     """
     for units in (groups, np.arange(len(y))):
@@ -30,10 +30,11 @@ def calibration_part(
         if len(names) < LEAST_UNITS:
             continue
         # Shuffle the units, and take them in that order until they have enough samples.
-        rank = random.permutation(len(names))[np.searchsorted(names, units)]
-        enough = np.searchsorted(np.cumsum(np.bincount(rank)), min(HELD_SHARE * len(y), most))
-        held: Mask = rank <= enough
-        held &= np.isin(y, y[~held])
+        rank = random.permutation(len(names))[np.searchsorted(names, units)]  # of each sample's unit
+        samples_so_far = np.cumsum(np.bincount(rank))
+        last_rank = np.searchsorted(samples_so_far, min(HELD_SHARE * len(y), most))
+        held: Mask = rank <= last_rank
+        held &= np.isin(y, y[~held])  # a class that would be held out whole is given back
         if held.any():
             return held
     return np.zeros(len(y), bool)
@@ -50,11 +51,12 @@ def fit_sharpness(scores: Floats, y: Integers, default: float) -> Floats:
         return np.array(default, np.float32)
     scores = scores.astype(np.float64)
     rows = np.arange(len(y))
-    doubt = 1 / (len(y) + 2)
+    doubt = 1 / (len(y) + 2)  # Platt's: how far the target is under 1
     rivals = scores.copy()
     rivals[rows, y] = -np.inf
     rival = rivals.argmax(axis=1)
-    unit = float(np.median(np.abs(scores[rows, y] - scores[rows, rival]))) or 1.0
+    gaps = np.abs(scores[rows, y] - scores[rows, rival])
+    unit = float(np.median(gaps)) or 1.0
 
     def loss(log_factor: float) -> float:
         """The log loss at this factor, with the share `doubt` of each target moved to the sample's best rival."""
@@ -71,6 +73,7 @@ def fit_weights(scores: Floats, truth: Mask, start: Floats) -> tuple[Floats, flo
     A pull towards `start` keeps a few samples, all right, from claiming certainty.
     `scores` has the shape (samples, classes, scorers), and `truth` (samples, classes). No weight is negative.
     """
+    # Each scorer is scaled by the mean range of a sample's scores, so that the pull is alike for all.
     spreads = np.maximum(np.ptp(scores, axis=1).mean(axis=0), LEAST_SPREAD)
     scores = scores / spreads
     start = start * spreads
@@ -78,9 +81,11 @@ def fit_weights(scores: Floats, truth: Mask, start: Floats) -> tuple[Floats, flo
     def loss(weights: Floats) -> tuple[float, Floats]:
         """The summed log loss with the pull's penalty, and its gradient."""
         logs = log_softmax(scores @ weights, axis=1)
-        away = PULL * (weights - start)
-        slope = np.einsum("nk,nkw->w", np.exp(logs) - truth, scores)
-        return float(away @ (weights - start) / 2 - logs[truth].sum()), slope + away
+        log_loss = -logs[truth].sum()
+        loss_slope = np.einsum("nk,nkw->w", np.exp(logs) - truth, scores)
+        penalty_slope = PULL * (weights - start)
+        penalty = penalty_slope @ (weights - start) / 2
+        return float(penalty + log_loss), loss_slope + penalty_slope
 
     best = minimize(loss, start, jac=True, bounds=[(0, None)] * len(start))
     return best.x / spreads, float(best.fun)

@@ -1,4 +1,8 @@
-"""Fits several models on the same training part, doing once what they have in common."""
+"""Fits several models on the same training part, doing once what they have in common.
+
+A part's `nested` names a parameter, such as `dims`, for which a fit at the largest value serves the smaller too:
+`narrowed` cuts that fit down. It is None for a part that has no such parameter.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -21,10 +25,7 @@ def signature(part: ModelPart, *, but: str | None = None) -> str:
 
 
 def apart(models: Sequence[Model]) -> list[list[int]]:
-    """The models' indices, in groups to fit separately. Those that differ only in a nested parameter stay together.
-
-    A part's `nested` parameter, such as `dims`, is one for which a fit at the largest value serves the smaller too.
-    """
+    """The models' indices, in groups to fit separately. Those that differ only in a nested parameter stay together."""
     groups: dict[tuple[str, ...], list[int]] = {}
     for i, model in enumerate(models):
         parts: tuple[ModelPart, ...] = (*model.projections, model.classifier)
@@ -59,6 +60,7 @@ def _fit_chains(
     are as for `fit_all`.
     """
     for family in _families(chains):
+        # `users` are the keys of chains whose first parts are equal, so any one of them gives that part.
         firsts = [chains[users[0]][0] for users in family]
         widest = max(firsts, key=lambda part: getattr(part, part.nested) if part.nested else 0)
         shared = _fitted_copy(widest, X, y, groups, progress)
@@ -68,8 +70,9 @@ def _fit_chains(
                 yield from ((i, [part]) for i in users)
             else:
                 rests = {i: chains[i][1:] for i in users}
-                projected = _projected(part, X, [rest[0] for rest in rests.values()])
-                yield from ((i, [part, *later]) for i, later in _fit_chains(rests, projected, y, groups, progress))
+                projected = _projected(part, X, readers=[rest[0] for rest in rests.values()])
+                for i, later in _fit_chains(rests, projected, y, groups, progress):
+                    yield i, [part, *later]
                 del projected  # before the next is made
 
 
@@ -98,8 +101,12 @@ def _fitted_copy(part: ModelPart, X: Floats, y: Integers, groups: Integers, prog
 
 
 def _projected(projection: Projection, X: Floats, readers: Sequence[ModelPart]) -> Any:
-    """`X` after the projection. If it is too large for memory, and the `readers` allow it, it stays in its file."""
-    if isinstance(X, np.ndarray) or not all(reader._reads_blocks for reader in readers):
+    """`X` after the projection, for the `readers`, which are the parts that are fitted to it next.
+
+    If `X` is in a file, and all of them read a block at a time, its rows are only projected as they are read.
+    """
+    is_in_memory = isinstance(X, np.ndarray)
+    if is_in_memory or not all(reader._reads_blocks for reader in readers):
         return projection.transform(X)
     return ProjectedRows(projection, X)
 
@@ -108,12 +115,13 @@ def with_sizes(model: Model, wanted: Model, X: Floats, y: Integers, boxes: Boxes
     """Return the fitted `model` with a part for size and place added, if that helps with its held-out samples.
 
     `wanted` is the unfitted model that it was made from, whose `sizes` is the part to fit. `X` and `y` are what
-    `fit_all` was given, and `rows` has the index into `boxes` for each row of `X`.
+    `fit_all` was given, and `rows` has the index into `boxes` for each row of `X`. A classifier's `_held` marks the
+    rows that it held out to calibrate, with their scores then. It is None if it kept no such scores.
     """
     if wanted.sizes is None or boxes is None or model.classifier._held is None:
         return model
     held, scores = model.classifier._held
     outputs = np.searchsorted(model.classifier.classes_, y)
     shares = model.classifier.confidences(scores)
-    sizes = clone(wanted.sizes).fit(model.shapes(X), outputs, boxes, rows, held, shares)
+    sizes = clone(wanted.sizes).fit(model.shapes(X), outputs, boxes, rows, held, shares)  # None if it does not help
     return replace(model, sizes=sizes)

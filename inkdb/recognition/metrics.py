@@ -13,7 +13,10 @@ PERCENTILES = (2.5, 97.5)  # that bound it
 
 
 Groups: TypeAlias = Counter[tuple[float, int]]
-"""How many groups have each sum and size. Those are interchangeable, which keeps a million single samples quick."""
+"""How many groups of samples have each (sum of values, size): `{(1, 1): 9}` is nine single samples that are right.
+
+Groups with the same pair are interchangeable, so counting them keeps a million single samples quick.
+"""
 
 
 def interval(values: Sequence[float], groups: Sequence[Hashable], *, paired: bool = False) -> tuple[float, float]:
@@ -30,12 +33,15 @@ def interval(values: Sequence[float], groups: Sequence[Hashable], *, paired: boo
     kinds = Counter((total, sizes[group]) for group, total in sums.items())
     if not paired:
         return share_interval(kinds)
-    count = len(values) + 2  # Agresti and Min
+    # Agresti and Min's interval for independent pairs. It adds two imagined samples, of which one has changed.
+    count = len(values) + 2
     changed = np.count_nonzero(values) + 1
     middle = sum(values) / count
     half = Z * math.sqrt(changed - count * middle**2) / count
     low, high = _bootstrap(kinds)
-    return max(min(low, middle - half), -1.0), min(max(high, middle + half), 1.0)
+    low = min(low, middle - half)
+    high = max(high, middle + half)
+    return max(low, -1.0), min(high, 1.0)
 
 
 def share_interval(kinds: Groups) -> tuple[float, float]:
@@ -51,7 +57,7 @@ def share_interval(kinds: Groups) -> tuple[float, float]:
 
 
 def wilson(right: float, count: int) -> tuple[float, float]:
-    """The 95% interval of a share of independent samples."""
+    """Wilson's 95% interval of the share `right / count` of independent samples."""
     middle = (right + Z**2 / 2) / (count + Z**2)
     half = Z * math.sqrt(right * (1 - right / count) + Z**2 / 4) / (count + Z**2)
     return max(middle - half, 0.0), min(middle + half, 1.0)
@@ -61,8 +67,10 @@ def _bootstrap(kinds: Groups) -> tuple[float, float]:
     """The 95% interval of the mean, by drawing whole groups, since one writer's samples are not independent."""
     totals, counts = np.array(sorted(kinds)).T
     shares = [kinds[kind] / kinds.total() for kind in sorted(kinds)]
+    # A row for each resample, with how many groups of each kind it drew.
     draws = np.random.default_rng(0).multinomial(kinds.total(), shares, RESAMPLES)
-    low, high = np.percentile(draws @ totals / (draws @ counts), PERCENTILES)
+    means = (draws @ totals) / (draws @ counts)
+    low, high = np.percentile(means, PERCENTILES)
     return float(low), float(high)
 
 
@@ -73,4 +81,8 @@ def macro_f1(pairs: Mapping[tuple[Any, Any], int]) -> float:
     for (label, guess), count in pairs.items():
         given[label] += count
         guessed[guess] += count
-    return math.fsum(2 * pairs.get((label, label), 0) / (given[label] + guessed[label]) for label in given) / len(given)
+    f1_scores = []
+    for label in given:
+        right = pairs.get((label, label), 0)
+        f1_scores.append(2 * right / (given[label] + guessed[label]))
+    return math.fsum(f1_scores) / len(f1_scores)

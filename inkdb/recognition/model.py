@@ -13,7 +13,8 @@ from inkdb.recognition.parts import PARTS, Classifier, Features, ModelPart, Proj
 from inkdb.records import Floats, Integers
 
 FORMAT = 1
-# These parameters size arrays that are not stored, so nothing else bounds them in a stranger's corpus.
+# The highest value that a stored part's parameter may have. These parameters set the size of working arrays, so without
+# a limit a model from someone else could use up all memory.
 _LARGEST = {"grid": 64, "points": 100_000, "width": 1024, "size": 1024, "bins": 256, "views": 5}
 
 
@@ -70,18 +71,20 @@ class Model:
         return np.concatenate(outputs), np.concatenate(confidences)
 
     def candidates(self, vectors: Floats, boxes: Boxes | None, *, with_shapes: bool = False) -> Candidates:
-        """Each sample's likeliest outputs by shape, size and place.
+        """Each sample's likeliest outputs, at most `CANDIDATES` of them, by shape, size and place.
 
-        A writer's samples must come together, since each is measured by the others. Where size is not used, the
-        result's `boxes` have no columns, nor have its `shapes` unless `with_shapes`.
+        Pass all of a writer's samples in one call, since each one's size is measured against the others'. If the model
+        has no `sizes`, or `boxes` is None, the result's `boxes` have no columns. Its `shapes` then have none either,
+        unless `with_shapes`.
         """
         outputs, shares = self.best(vectors, CANDIDATES)
         nothing = np.zeros((len(vectors), 0), np.float32)
         if self.sizes is None or boxes is None:
             return Candidates(outputs, shares, self.shapes(vectors) if with_shapes else nothing, nothing)
         shapes = self.shapes(vectors)
-        relative = self.sizes.relative(boxes, shapes, outputs, shares)
-        order, shares = likeliest(self.sizes.weighed(shapes, relative, outputs, shares), CANDIDATES)
+        relative = self.sizes.relative(boxes, shapes, outputs, shares)  # size and place, among the writer's samples
+        shares = self.sizes.weighed(shapes, relative, outputs, shares)  # the confidences, now that those count too
+        order, shares = likeliest(shares, CANDIDATES)
         return Candidates(np.take_along_axis(outputs, order, axis=1), shares, shapes, relative)
 
     def taken_apart(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -112,14 +115,15 @@ class Model:
 
 def _stored_part(described: Mapping[str, Any], index: int, arrays: Mapping[str, np.ndarray]) -> ModelPart:
     """The part at `index` in a stored model, from its description and those of the model's `arrays` that are its."""
-    if described["part"] not in PARTS:
+    if described["part"] not in PARTS:  # the class of every part that has been imported, by name
         raise CorpusError(f"The model needs the part '{described['part']}'. Install the package that has it.")
     for name, value in described["parameters"].items():
         if name in _LARGEST and not 0 <= value <= _LARGEST[name]:
             raise CorpusError(f"The stored model is damaged: its {name} is {value}. Train it again.")
     part = PARTS[described["part"]](**described["parameters"])
     for name, array in arrays.items():
-        owner, _, attribute = name.partition(".")
-        if owner == str(index) and attribute.endswith("_") and not attribute.startswith("_"):
+        owner, _, attribute = name.partition(".")  # as in "1.mean_"
+        is_learnt = attribute.endswith("_") and not attribute.startswith("_")  # no other attribute may be set
+        if owner == str(index) and is_learnt:
             setattr(part, attribute, array)
     return part

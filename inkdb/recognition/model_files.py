@@ -76,7 +76,8 @@ def _refuse_oversized(archive: zipfile.ZipFile, size: int) -> None:
     """Raise `InputError` if an archive of `size` bytes would unpack to too much."""
     members = archive.infolist()
     too_many_bytes = sum(member.file_size for member in members) > min(MAX_BYTES, MOST_INFLATION * size)
-    if too_many_bytes or len(members) > MOST_ARRAYS or archive.getinfo(FACTS).file_size > MAX_FACTS_BYTES:
+    too_many_arrays = len(members) > MOST_ARRAYS
+    if too_many_bytes or too_many_arrays or archive.getinfo(FACTS).file_size > MAX_FACTS_BYTES:
         raise InputError(
             f"is too large: a model unpacks to at most {MAX_BYTES >> 30} GB, and {MOST_INFLATION} times its size."
         )
@@ -105,6 +106,6 @@ def _read(archive: zipfile.ZipFile) -> ModelFile:
         with archive.open(f"{name}.npy") as member:
             arrays[name] = read_array(member, f"array {name}", MAX_BYTES)
             member.read(1)  # the checksum is only compared at the end
-        if arrays[name].dtype.kind not in "biuf":
+        if arrays[name].dtype.kind not in "biuf":  # booleans, signed or unsigned integers, floats
             raise ValueError(f"its array {name} is not of numbers")
     return ModelFile(facts["recipe"], facts["parameters"], facts["versions"], facts["classes"], facts["model"], arrays)

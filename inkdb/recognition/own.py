@@ -1,4 +1,9 @@
-"""inkdb's own recipes. Their defaults were chosen on validation writers of seven public data sets."""
+"""inkdb's own recipes. Their defaults were chosen on validation writers of seven public data sets.
+
+The encoder is a network, trained on fonts, that turns a picture into an embedding. `encoder_pays` says whether a
+training part is small enough for it to be worth its time. From `MANY_CLASSES` on, the features are reduced to Fisher's
+axes, and below that to the principal ones. `values` are a recipe's parameters, which `AUTO` and `CNN` explain.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -77,6 +82,7 @@ def _auto_features(task: Task, values: Mapping[str, Any]) -> Features:
     if values["encoder"] == "off":
         direction_maps = InkDirections if task.all_ink else ImageGradients
         return direction_maps(copies=values["copies"])
+    # `directions` is the weight of the direction maps, beside the embedding.
     if task.all_ink:
         return InkEncoder(directions=INK_WEIGHT, copies=values["copies"])
     return GlyphEncoder(directions=IMAGE_WEIGHT, copies=values["copies"])
@@ -99,7 +105,7 @@ def _means_and_ridge(task: Task, values: Mapping[str, Any]) -> MeansAndRidge:
 
 def _sizes(task: Task, values: Mapping[str, Any]) -> SizeAndPlace | None:
     """The unfitted part that weighs size and place, or None if the parameter `size` is off."""
-    centres = min(values.get("centres", SIZED_CENTRES), SIZED_CENTRES)
+    centres = min(values.get("centres", SIZED_CENTRES), SIZED_CENTRES)  # `cnn` has no such parameter
     return SizeAndPlace(centres=centres, seed=task.seed) if values["size"] == "auto" else None
 
 
@@ -114,10 +120,12 @@ def _cnn_start(task: Task, values: Mapping[str, Any]) -> dict[str, Any]:
     The encoder has a width of its own, so a user who sets one gets a new network.
     """
     helps = not task.all_ink and encoder_pays(task.samples, task.classes)
-    return {"encoder": "on" if helps and values["width"] is None else "off", "width": CNN_WIDTH}
+    is_width_set = values["width"] is not None
+    return {"encoder": "on" if helps and not is_width_set else "off", "width": CNN_WIDTH}
 
 
 def _cnn_notes(task: Task, values: Mapping[str, Any]) -> list[str]:
+    """A note for the run's report, if the user set a width that is not used."""
     if values["encoder"] == "on" and values["width"] != CNN_WIDTH:
         return ["width has no effect with encoder=on, since the encoder's layers are fixed."]
     return []
@@ -128,15 +136,16 @@ def _cnn(task: Task, values: Mapping[str, Any]) -> Model:
     from_encoder = values["encoder"] == "on"
     on_paths = task.all_ink and not from_encoder
     network = Convolution(
-        on_paths,
-        values["epochs"],
-        values["width"],
-        task.seed,
-        views=1 if on_paths else 5,
-        averaged=True,
+        on_paths=on_paths,
+        epochs=values["epochs"],
+        width=values["width"],
+        seed=task.seed,
+        views=1 if on_paths else 5,  # slight warps of a picture, whose scores are averaged
+        averaged=True,  # with a kernel ridge
         device=values["device"],
-        encoder=encoder.VERSION if from_encoder else 0,
+        encoder=encoder.VERSION if from_encoder else 0,  # 0 starts from random weights
     )
+    # The encoder needs its pictures framed as they were in its own training.
     frames = Frames(encoder.FRAME, encoder.ASPECT, encoder.SPREAD) if from_encoder else Frames()
     return Model(Paths() if on_paths else frames, (), network, _sizes(task, values))
 

@@ -1,4 +1,8 @@
-"""The recipes of five papers. `docs/recipes.md` says how each is read where its paper is silent."""
+"""The recipes of five papers. `docs/recipes.md` says how each is read where its paper is silent.
+
+A `Parameter` takes its default, its meaning, and then its least and greatest value. An `automatic` one is None in
+`values` unless the user sets it. A classifier that is given 0 for it chooses its own.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -52,7 +56,9 @@ def _subspace(task: Task, values: Values) -> Model:
 
 
 def _flda(task: Task, values: Values) -> Model:
-    reduce = values["reduce"] or max(LEAST_REDUCED, min(values["dims"], task.classes - 1))
+    """Build the unfitted model of `flda-pnn`. By default, PCA keeps at least as many axes as Fisher's will have."""
+    directions = min(values["dims"], task.classes - 1)
+    reduce = values["reduce"] or max(LEAST_REDUCED, directions)
     projections = PrincipalAxes(reduce), FisherAxes(values["dims"], values["shrinkage"])
     return Model(Pixels(), projections, ProbabilisticNetwork(values["width"] or 0, task.seed))
 

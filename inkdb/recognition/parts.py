@@ -51,7 +51,8 @@ class ModelPart(BaseEstimator):  # type: ignore[misc]
 
     def learnt(self) -> dict[str, np.ndarray]:
         """The arrays that fitting has set, by name. They are what is stored."""
-        return {key: np.asarray(value) for key, value in vars(self).items() if key.endswith("_") and key[0] != "_"}
+        names = [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]
+        return {name: np.asarray(vars(self)[name]) for name in names}
 
     def keep(self, prefix: str, arrays: Mapping[str, np.ndarray]) -> None:
         """Store the `arrays` that an inner part has learnt as attributes of this one, named `prefix.name`."""
@@ -136,7 +137,7 @@ class Classifier(ClassifierMixin, ModelPart):  # type: ignore[misc]
         self.classes_, y = np.unique(y, return_inverse=True)
         held = calibration_part(y, groups, np.random.default_rng(getattr(self, "seed", 0)))
         self.learn(X[~held], y[~held])
-        self._trial = copy.copy(self), X[held], y[held]
+        self._trial = copy.copy(self), X[held], y[held]  # for `calibrate`
         self.calibrate()
         if held.any():
             self.learn(X, y)
@@ -149,7 +150,7 @@ class Classifier(ClassifierMixin, ModelPart):  # type: ignore[misc]
     def calibrate(self) -> None:
         """Fit `sharpness_` to the samples that `fit` held out, as scored by the copy that learnt without them."""
         trial, X, y = self._trial
-        self.sharpness_ = fit_sharpness(trial.all_scores(X), y, 1.0) if len(y) else np.array(1, np.float32)
+        self.sharpness_ = fit_sharpness(trial.all_scores(X), y, default=1.0) if len(y) else np.array(1, np.float32)
 
     def all_scores(self, X: Floats) -> Floats:
         """As `scores`, a block at a time, so that any number of samples fits in memory."""
@@ -189,7 +190,7 @@ def likeliest(shares: Floats, count: int) -> tuple[Integers, Floats]:
 
 
 def softmax(scores: Floats) -> Floats:
-    powers = np.exp(scores - scores.max(axis=1, keepdims=True))
+    powers = np.exp(scores - scores.max(axis=1, keepdims=True))  # less the highest, so that none overflows
     shares: Floats = powers / powers.sum(axis=1, keepdims=True)
     return shares
 
@@ -200,6 +201,7 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
         a = a.astype(np.float32)
     if b.dtype == np.float16:
         b = b.astype(np.float32)
+    # |a - b|² = -2 a·b + |a|² + |b|². Rounding can leave that a little below 0.
     distances: Floats = a @ (-2 * b.T)
     distances += np.einsum("ij,ij->i", a, a)[:, None]
     distances += np.einsum("ij,ij->i", b, b)
@@ -207,17 +209,20 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
 
 
 def by_class(y: Integers) -> tuple[Integers, Integers]:
-    """The order that sorts samples by class, and where each class starts in it."""
+    """The order that sorts samples by class, and where each class starts in it. `y` numbers the classes from 0."""
     sizes = np.bincount(y)
     return np.argsort(y, kind="stable"), np.cumsum(sizes) - sizes
 
 
 def class_sums(X: Floats, y: Integers) -> Floats:
     """The sum of the rows of each class, from class 0 to the highest in `y`."""
-    one_hot = csc_array((np.ones(len(y), X.dtype), y, np.arange(len(y) + 1)), (y.max() + 1, len(y)))
+    # A sparse matrix of (classes, samples). Each column has a single 1, in the row of that sample's class.
+    column_starts = np.arange(len(y) + 1)
+    one_hot = csc_array((np.ones(len(y), X.dtype), y, column_starts), shape=(y.max() + 1, len(y)))
     sums: Floats = one_hot @ X
     return sums
 
 
 def class_means(X: Floats, y: Integers) -> Floats:
+    """The mean of the rows of each class. `y` must number the classes from 0 without gaps."""
     return np.asarray(class_sums(X, y) / np.bincount(y)[:, None], X.dtype)

@@ -28,7 +28,7 @@ class Linear(Projection):
 
     mean_: Floats
     axes_: Floats
-    nested = "dims"
+    nested = "dims"  # one fit serves every smaller `dims` too, through `narrowed`
 
     def narrowed(self, value: int) -> Self:
         """Return a fitted copy that keeps only the first `value` axes."""
@@ -81,24 +81,30 @@ class FisherAxes(Linear, name="flda"):
         self.mean_ = mean.astype(np.float32)
         offsets = (means - self.mean_).astype(np.float64)
         within = np.zeros((X.shape[1], X.shape[1]))
-        at_once = MOST_FITTED if isinstance(X, np.ndarray) else MOST_READ
+        is_in_memory = isinstance(X, np.ndarray)  # and else it is rows of a file
+        at_once = MOST_FITTED if is_in_memory else MOST_READ
         for block, labels in zip(blocks(X, at_once), blocks(y, at_once), strict=True):
             residues = np.asarray(block) - means[labels]
             within += (residues.T @ residues).astype(np.float64) / len(X)
         between = (offsets.T * counts) @ offsets / len(X)
-        floor = max(self.shrinkage * np.trace(within), LEAST_WITHIN * np.trace(between), NO_VARIANCE) / len(within)
-        shrunk = (1 - self.shrinkage) * within + floor * np.eye(len(within))
+        # The share `shrinkage` of the scatter within classes is spread evenly over the diagonal. Some always is, so
+        # that the matrix has an inverse.
+        mixed_in = max(self.shrinkage * np.trace(within), LEAST_WITHIN * np.trace(between), NO_VARIANCE)
+        shrunk = (1 - self.shrinkage) * within + mixed_in / len(within) * np.eye(len(within))
         _, axes = eigh(between, shrunk)  # the most separating last
-        self.axes_ = np.ascontiguousarray(axes[:, ::-1][:, : min(self.dims, len(counts) - 1)], np.float32)
+        best_first = axes[:, ::-1]
+        dims = min(self.dims, len(counts) - 1)
+        self.axes_ = np.ascontiguousarray(best_first[:, :dims], np.float32)
         return self
 
 
 def _means(X: Floats, y: Integers) -> tuple[Floats, Floats]:
-    """The mean of each class and the mean of all, a block at a time. The sums so far go in front of each block."""
+    """The mean of each class and the mean of all, a block at a time. `y` numbers the classes from 0 without gaps."""
     counts = np.bincount(y)
     sums = np.zeros((len(counts), X.shape[1]), X.dtype)
     total = np.zeros(X.shape[1], X.dtype)
     for block, labels in zip(map(np.asarray, blocks(X)), blocks(y), strict=True):
+        # The sums so far are put before the block as further rows, one of each class, and summed with it.
         sums = class_sums(np.vstack([sums, block]), np.r_[np.arange(len(counts)), labels])
         total = np.vstack([total, block]).sum(axis=0)
     return np.asarray(sums / counts[:, None], X.dtype), total / len(X)

@@ -58,7 +58,7 @@ class Parameter:
         try:
             number = kind(text)
         except ValueError:
-            number = math.nan
+            number = math.nan  # which is within no limits
         if not self.least <= number <= min(self.most, LARGEST_NUMBER):
             limits = f"from {self.least:g}" + (f" to {self.most:g}" if self.most < math.inf else " up")
             raise UsageError(f"{name} is a {'whole ' if kind is int else ''}number {limits}, not '{text}'.")
@@ -104,8 +104,9 @@ class Recipe:
             """`values`, with each None replaced from `chosen`."""
             return {name: chosen.get(name) if value is None else value for name, value in values.items()}
 
-        first = self.decide(task)
-        return filled({**first, **self.refine(task, filled(first))})
+        from_task = self.decide(task)
+        refined = self.refine(task, filled(from_task))
+        return filled({**from_task, **refined})
 
     def settle(self, given: Mapping[str, object]) -> dict[str, Any]:
         """Return every parameter's value: the given ones, checked, and the defaults. An automatic default is None."""
@@ -116,5 +117,6 @@ class Recipe:
         values = {}
         for name, parameter in self.parameters.items():
             value = given.get(name, parameter.shown)
-            values[name] = None if parameter.automatic and value in (None, "auto") else parameter.parse(name, value)
+            is_left_to_recipe = parameter.automatic and value in (None, "auto")
+            values[name] = None if is_left_to_recipe else parameter.parse(name, value)
         return values

@@ -20,7 +20,7 @@ _BUILT_IN = {recipe.name: recipe for recipe in (AUTO, CNN, *PAPERS)}
 def recipe_named(name: str) -> Recipe:
     """Find a built-in recipe, or another package's.
 
-    That is only loaded when it is asked for, so a broken one breaks nothing else.
+    Another package's is only loaded when it is asked for, so a broken one breaks nothing else.
     """
     if name in _BUILT_IN:
         return _BUILT_IN[name]
@@ -43,7 +43,9 @@ def as_recipe(given: object) -> Recipe:
             f"train takes a recipe's name or an inkdb.Recipe, not {type(given).__name__}. "
             "Train any other model yourself, and store its predictions with add_run."
         )
-    if given.name == "loaded" or _BUILT_IN.get(given.name, given) != given:
+    is_reserved = given.name == "loaded"  # stands for the recipe in a run of another program's predictions
+    hides_built_in = given.name in _BUILT_IN and _BUILT_IN[given.name] != given
+    if is_reserved or hides_built_in:
         raise UsageError(f"inkdb uses the name '{given.name}' itself. Give your recipe another.")
     return given
 

@@ -21,6 +21,7 @@ class MeansAndRidge(Classifier, name="means-and-ridge"):
     so that the confidences can be fitted to samples that they were not found from.
     `dims` and `shrinkage` go to `FisherAxes`: how many directions to keep, and how much to regularise them. `centres`,
     `gamma` and `ridge` go to `KernelRidge`: how many samples the kernel is centred on, its sharpness, and its penalty.
+    The learnt arrays of those two parts are stored on this one by `keep`, and `inner` makes each part from them.
     """
 
     keeps_samples = True
@@ -44,14 +45,17 @@ class MeansAndRidge(Classifier, name="means-and-ridge"):
         self.seed = seed
 
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
-        """Calibrate on some held-out `groups`, which are writers, and then learn from all the samples."""
+        """Calibrate on some held-out `groups`, which are writers, and then learn from all the samples.
+
+        Calibrating sets `sharpness_`, the factor on the scores that makes their softmax a fair confidence.
+        """
         self.classes_, y = np.unique(y, return_inverse=True)
         self.sharpness_ = np.array(UNCALIBRATED, np.float32)
         held = calibration_part(y, groups, np.random.default_rng(self.seed))
         if held.any():
             self.learn(X[~held], y[~held])
             held_scores = self.all_scores(X[held])
-            self._held = held, held_scores
+            self._held = held, held_scores  # for fitting the part that weighs size and place
             self.sharpness_ = fit_sharpness(held_scores, y[held], UNCALIBRATED)
         self.learn(X, y)
         return self
@@ -62,7 +66,8 @@ class MeansAndRidge(Classifier, name="means-and-ridge"):
         vectors = self.embedded(X)
         self.means_ = unit_rows(class_sums(vectors, y))
         ridge = KernelRidge(self.centres, self.gamma, self.ridge, self.seed)
-        self.keep("ridge", ridge.fit(vectors, y, held=np.zeros(len(y), bool)).learnt())
+        none_held_out = np.zeros(len(y), bool)
+        self.keep("ridge", ridge.fit(vectors, y, held=none_held_out).learnt())
 
     def embedded(self, X: Floats) -> Floats:
         """The samples in Fisher's directions, scaled to length 1."""
@@ -70,5 +75,6 @@ class MeansAndRidge(Classifier, name="means-and-ridge"):
 
     def scores(self, X: Floats) -> Floats:
         vectors = self.embedded(X)
-        scores: Floats = vectors @ self.means_.T + self.weight * self.inner("ridge", KernelRidge()).scores(vectors)
+        ridge = self.inner("ridge", KernelRidge())
+        scores: Floats = vectors @ self.means_.T + self.weight * ridge.scores(vectors)
         return scores

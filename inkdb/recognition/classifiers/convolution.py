@@ -20,7 +20,7 @@ from inkdb.records import Floats, Glyph, Ink, Integers, Mask
 if TYPE_CHECKING:
     import torch
 
-# The network learns little from those that it holds out, so they are few.
+# The network learns little from the samples that it holds out, so they are few.
 HELD_SHARE = 0.05
 LEAST_HELD = 500  # samples
 CENTRES = 5000  # of the kernel ridge that is averaged with the network
@@ -75,7 +75,8 @@ class Paths(Features, name="paths"):
 
     def transform(self, X: Sequence[Ink | Glyph]) -> Floats:
         path, down = even_paths(X, self.steps)
-        return np.concatenate([path.transpose(0, 2, 1), np.pad(down, ((0, 0), (0, 1)))[:, None]], axis=1)
+        down = np.pad(down, ((0, 0), (0, 1)))  # it has a value for each step, so the last point gets a 0
+        return np.concatenate([path.transpose(0, 2, 1), down[:, None]], axis=1)
 
 
 class Convolution(Classifier, name="cnn"):
@@ -87,6 +88,9 @@ class Convolution(Classifier, name="cnn"):
     `encoder` is the version of the glyph encoder that a 2-D network starts from, or 0 for random weights.
     `width` scales the number of channels in each layer. A picture's scores are the mean over `views` slightly different
     warps of it.
+
+    `keep` stores the learnt arrays of an inner part on this one, and `inner` makes that part from them again. They are
+    the `ridge`, and the `axes` that reduce the direction maps for it. The network's arrays are stored under `net`.
     """
 
     keeps_samples = True  # the kernel ridge that is averaged with the network does
@@ -122,9 +126,11 @@ class Convolution(Classifier, name="cnn"):
         from inkdb.recognition.classifiers import networks
 
         self.classes_, y = np.unique(y, return_inverse=True)
-        # One writer's samples of one class go together. A few whole writers would say more of them than of the network.
+        # What is held out together is one writer's samples of one class. Whole writers would be so few that the result
+        # would depend more on who they are than on the network.
         cells = None if groups is None else numbered(groups, y)
-        held = calibration_part(y, cells, np.random.default_rng(self.seed), max(LEAST_HELD, HELD_SHARE * len(y)))
+        most_held = max(LEAST_HELD, HELD_SHARE * len(y))
+        held = calibration_part(y, cells, np.random.default_rng(self.seed), most_held)
         design = networks.Design(self.on_paths, self.width, len(self.classes_), self.encoder)
         device = self._device()
         trial, state = networks.train(
@@ -132,14 +138,15 @@ class Convolution(Classifier, name="cnn"):
         )
         self.keep("net", {f"{name}_": array for name, array in state.items()})
         ridge = self._fit_ridge(X, y, held) if self.averaged else None
-        self.sharpness_ = np.array(1, np.float32)
+        self.sharpness_ = np.array(1, np.float32)  # no further factor on the scores, since `mix_` calibrates them
         self.mix_ = np.array([1.0, RIDGE_WEIGHT] if ridge else [1.0])
         if held.any():
             scores = [networks.apply(design, trial, X[held], self.views, device)]
             if ridge and ridge._held:
-                _, ridge_scores = ridge._held
+                _, ridge_scores = ridge._held  # of the held-out samples, from before it learnt them
                 scores.append(ridge_scores)
-            self.mix_ = _mix(np.dstack(scores), y[held, None] == np.arange(design.classes), self.mix_)
+            truth = y[held, None] == np.arange(design.classes)
+            self.mix_ = _mix(np.dstack(scores), truth, usual=self.mix_)
             self._held = held, np.dstack(scores) @ self.mix_
         return self
 
@@ -165,6 +172,7 @@ class Convolution(Classifier, name="cnn"):
         return np.vstack(maps)
 
     def embedded(self, X: Floats) -> Floats:
+        """Vectors to compare samples by: their direction maps, reduced as for the ridge if there is one."""
         return self.inner("axes", Linear()).transform(self._maps(X)) if self.averaged else self._maps(X)
 
     def _device(self) -> "torch.device":
@@ -187,7 +195,8 @@ class Convolution(Classifier, name="cnn"):
         scores = [networks.apply(design, state, X, self.views, self._device())]
         if self.averaged:
             scores.append(self.inner("ridge", KernelRidge()).scores(self.embedded(X)))
-        mixed: Floats = np.dstack(scores) @ getattr(self, "mix_", np.ones(1, np.float32))
+        mix = getattr(self, "mix_", np.ones(1, np.float32))  # a stored model that has none is the network alone
+        mixed: Floats = np.dstack(scores) @ mix
         return mixed
 
 
@@ -197,6 +206,7 @@ def _mix(scores: Floats, truth: Mask, usual: Floats) -> Floats:
     They have the `usual` proportions, unless others are clearly better: a few hundred samples fit them poorly.
     `scores` has the shape (samples, classes, scorers), and `truth` marks each sample's class.
     """
-    factor, usual_loss = fit_weights(scores @ usual[:, None], truth, np.ones(1))
-    free, free_loss = fit_weights(scores, truth, factor * usual)
+    # First fit one factor on the usual mixture, and then a weight for each scorer.
+    factor, usual_loss = fit_weights(scores @ usual[:, None], truth, start=np.ones(1))
+    free, free_loss = fit_weights(scores, truth, start=factor * usual)
     return free if free_loss < CLEARLY * usual_loss - CLEAR_MARGIN else factor * usual

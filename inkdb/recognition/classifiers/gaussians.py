@@ -32,7 +32,7 @@ class Gaussians(Classifier, name="gaussians"):
         self.shrinkage = shrinkage
 
     def learn(self, X: Floats, y: Integers) -> None:
-        """Find each class's mean, the matrix that whitens its covariance, and the log of that one's volume."""
+        """Find each class's mean, the matrix that whitens its covariance, and half the covariance's log determinant."""
         X = X.astype(np.float64)
         self.means_ = class_means(X, y)
         variances = X.var(axis=0)
@@ -48,8 +48,11 @@ class Gaussians(Classifier, name="gaussians"):
         return covariance
 
     def scores(self, X: Floats) -> Floats:
-        pairs = zip(self.means_, self.whiteners_, strict=True)
-        # The squared Mahalanobis distances, (samples, classes).
-        squares = np.stack([(((X - mean) @ whitener.T) ** 2).sum(axis=1) for mean, whitener in pairs], axis=1)
-        scores: Floats = -squares / 2 - self.log_volumes_ if self.bayes else -np.sqrt(squares)
+        """Minus the Mahalanobis distance to each class or, with `bayes`, its log density but for a constant."""
+        by_class = []
+        for mean, whitener in zip(self.means_, self.whiteners_, strict=True):
+            whitened = (X - mean) @ whitener.T
+            by_class.append((whitened**2).sum(axis=1))
+        squares = np.stack(by_class, axis=1)  # of the distances, (samples, classes)
+        scores: Floats = (-squares / 2 - self.log_volumes_) if self.bayes else -np.sqrt(squares)
         return scores

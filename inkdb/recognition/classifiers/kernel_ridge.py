@@ -1,4 +1,8 @@
-"""Kernel ridge regression on a sample of centres: an SVM's accuracy, at a cost that is linear in the samples."""
+"""Kernel ridge regression on a sample of centres: an SVM's accuracy, at a cost that is linear in the samples.
+
+The weights solve the normal equations `gram @ weights = moments`. Both sides are sums over the training samples, which
+are added `BLOCK` at a time. `sharpness_` is the factor on the scores that makes their softmax a fair confidence.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -41,6 +45,8 @@ class RbfKernel:
         X = np.asarray(X, np.float32)
         if out is None:
             out = np.empty((len(X), len(self.centres)), np.float32)
+        # This is `2 * scale * X @ centres.T`, transposed to suit BLAS. Taking off both scaled squared lengths then
+        # leaves `-scale * squared distance`.
         values: Floats = sgemm(2 * float(self.scale), self.centres.T, X.T, c=out.T, trans_a=True, overwrite_c=True).T
         sample_squares = self._scaled_squares(X)
         centre_squares = self._scaled_squares(self.centres)
@@ -54,7 +60,7 @@ class RbfKernel:
 
     def weighted_sums(self, X: Floats, weights: Floats) -> Floats:
         """Each sample's kernel values times `weights`, which have a row for each centre and a column for each class."""
-        sums: Floats = sgemm(1.0, weights.T, self(X).T).T
+        sums: Floats = sgemm(1.0, weights.T, self(X).T).T  # `self(X) @ weights`
         return sums
 
     def _scaled_squares(self, X: Floats) -> Floats:
@@ -71,8 +77,8 @@ class KernelRidge(Classifier, name="kernel-ridge"):
     `gamma` is the kernel's sharpness, per mean squared distance between samples. `ridge` is the penalty on the weights.
     """
 
-    keeps_samples = True
-    _reads_blocks = True
+    keeps_samples = True  # as its centres
+    _reads_blocks = True  # so `fit` can take `ProjectedRows`, which stay in a file until they are read
 
     def __init__(self, centres: int = 4000, gamma: float = 1.5, ridge: float = 0.03, seed: int = 0) -> None:
         self.centres = centres
@@ -83,7 +89,8 @@ class KernelRidge(Classifier, name="kernel-ridge"):
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None, *, held: Mask | None = None) -> Self:
         """Fit to all the samples, and calibrate on a held-out part.
 
-        `held` marks that part. By default it is drawn by `groups`, which are the samples' writers.
+        `held` marks that part. By default it is drawn by `groups`, which are the samples' writers. If it is not empty,
+        it is kept as `_held`, with the scores that it got before it was learnt from.
         """
         X = X if isinstance(X, ProjectedRows) else np.asarray(X, np.float32)
         random = np.random.default_rng(self.seed)
@@ -114,7 +121,7 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         self.sharpness_ = np.array(UNCALIBRATED, np.float32)
         total_moments = np.zeros((len(penalty), len(self.classes_)))
         total = self._accumulate(penalty, total_moments, X, y, np.flatnonzero(~np.isin(folds, wanted)))
-        sums = []
+        sums = []  # each wanted fold's own. `total` has those of the folds that are never left out
         for fold in wanted:
             moments = np.zeros_like(total_moments)
             gram = self._accumulate(np.zeros_like(penalty), moments, X, y, np.flatnonzero(folds == fold))
@@ -136,16 +143,20 @@ class KernelRidge(Classifier, name="kernel-ridge"):
         """
         self.classes_, y = np.unique(y, return_inverse=True)
         self.centres_ = np.asarray(X[even_sample(y, self.centres, random)], np.float32)
-        variance = float(np.asarray(X[:: math.ceil(len(X) / MOST_MEASURED)], np.float32).var(axis=0).sum())
-        self.scale_ = np.float32(self.gamma / (2 * variance or 1.0))
+        stride = math.ceil(len(X) / MOST_MEASURED)
+        variance = float(np.asarray(X[::stride], np.float32).var(axis=0).sum())
+        mean_squared_distance = 2 * variance or 1.0
+        self.scale_ = np.float32(self.gamma / mean_squared_distance)
         # Centring the kernel's columns removes their one huge common direction, which single precision cannot bear.
-        between = RbfKernel(self.centres_, self.scale_)(self.centres_)
+        uncentred = RbfKernel(self.centres_, self.scale_)
+        between = uncentred(self.centres_)
         self.offset_ = between.mean(axis=0)
-        self.prior_ = (np.bincount(y) / len(y)).astype(np.float32)
+        self.prior_ = (np.bincount(y) / len(y)).astype(np.float32)  # each class's share, as its constant term
         between *= self.ridge
-        return y, between.T
+        return y, between.T  # it is symmetric, so this only puts it in LAPACK's order
 
     def _accumulate(self, gram: Floats, moments: Floats, X: Floats, y: Integers, rows: Integers) -> Floats:
+        """Add these `rows` to the normal equations, and return the new `gram`. `moments` is changed in place."""
         return _add_to_equations(gram, moments, self._kernel(), X, y, rows, self.prior_)
 
     def _kernel(self) -> RbfKernel:
@@ -161,8 +172,8 @@ def weights_without_constant(
 ) -> Floats:
     """Fit a kernel ridge regression with no constant term, and return the weights for `kernel.weighted_sums`.
 
-    What is unlike all the centres then scores low in every class. `y` numbers the classes from 0, and `jitter` is as
-    `JITTER`.
+    What is unlike all the centres then scores low in every class. `y` numbers the classes from 0. `jitter` is the share
+    of the diagonal's mean that is added to it before solving.
     """
     penalty = np.asfortranarray(kernel(kernel.centres), np.float64) * ridge
     moments = np.zeros((len(kernel.centres), classes))
@@ -182,11 +193,13 @@ def _add_to_equations(
     buffer = np.empty((min(BLOCK, len(rows)), len(kernel.centres)), np.float32)
     for number, start in enumerate(range(0, len(rows), BLOCK)):
         block = rows[start : start + BLOCK]
-        values = kernel(X[block], buffer[: len(block)])
+        values = kernel(X[block], out=buffer[: len(block)])
         ones = np.ones(len(block), np.float32)
-        targets = csr_array((ones, (y[block], np.arange(len(block)))), (len(prior), len(block)))
+        # (classes, rows), with a 1 at each row's class.
+        targets = csr_array((ones, (y[block], np.arange(len(block)))), shape=(len(prior), len(block)))
         if number == SINGLE_BLOCKS:
             gram = np.asfortranarray(gram, np.float64)
+        # Either way, this adds `values.T @ values`.
         if gram.dtype == np.float32:
             gram = ssyrk(1.0, values.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
         else:
@@ -201,10 +214,12 @@ def even_sample(y: Integers, count: int, random: np.random.Generator) -> Integer
 
     `y` has each row's class, numbered from 0. The rows' indices are returned in rising order.
     """
-    order = np.lexsort((random.random(len(y)), y))
+    order = np.lexsort((random.random(len(y)), y))  # by class, and at random within each
     sizes = np.bincount(y)
-    turn = np.arange(len(y)) - np.repeat(np.cumsum(sizes) - sizes, sizes)  # each row's rank in its class
-    return np.sort(order[np.argsort(turn, kind="stable")[:count]])
+    class_starts = np.cumsum(sizes) - sizes
+    rank_in_class = np.arange(len(y)) - np.repeat(class_starts, sizes)
+    drawn = np.argsort(rank_in_class, kind="stable")[:count]  # every class's first, then every second, and so on
+    return np.sort(order[drawn])
 
 
 def _solve(gram: Floats, moments: Floats, relative_jitter: float = JITTER) -> Floats:
@@ -242,7 +257,7 @@ def _overwritable(gram: Floats) -> Iterator[Floats]:
     try:
         yield gram
     finally:
-        _mirror_lower_triangle(gram.T)
+        _mirror_lower_triangle(gram.T)  # copies the upper triangle back
         np.fill_diagonal(gram, diagonal)
 
 

@@ -32,6 +32,7 @@ class Nearest(Classifier, name="nearest"):
 
     def _scores_from(self, squares: Floats) -> Floats:
         """The scores, from the squared distances to every training sample."""
+        # `reduceat` takes the least of each class's columns. It needs every class to have a sample.
         scores: Floats = -np.sqrt(np.minimum.reduceat(squares, self.starts_, axis=1))
         return scores
 
@@ -49,7 +50,8 @@ class ProbabilisticNetwork(Nearest, name="pnn"):
     def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
         """Choose the width and the sharpness on some held-out `groups`, and then keep all the samples.
 
-        `groups` has each sample's writer. A width that was given is kept.
+        `groups` has each sample's writer. A width that was given is kept. The sharpness is the factor on the scores
+        that makes their softmax a fair confidence.
         """
         self.classes_, y = np.unique(y, return_inverse=True)
         held = calibration_part(y, groups, np.random.default_rng(self.seed))
@@ -62,7 +64,9 @@ class ProbabilisticNetwork(Nearest, name="pnn"):
             usual = float(np.median(to_nearest)) or float(self.width_)
             widths = [np.float32(usual * share) for share in WIDTHS]
             self.width_ = max(widths, key=lambda width: self._count_right(trial, truth, width))
-        self.sharpness_ = fit_sharpness(self.scores(trial), truth, 1.0) if len(truth) else np.array(1, np.float32)
+        self.sharpness_ = np.array(1, np.float32)
+        if len(truth):
+            self.sharpness_ = fit_sharpness(self.scores(trial), truth, default=1.0)
         self.learn(X, y)
         return self
 
@@ -77,7 +81,7 @@ class ProbabilisticNetwork(Nearest, name="pnn"):
         `squares` has each sample's squared distance to every training sample. Each class's largest log is taken off
         before the exponential, and added again after the sum.
         """
-        sizes = np.diff(self.starts_, append=len(self.samples_))
+        sizes = np.diff(self.starts_, append=len(self.samples_))  # of the classes
         logs = squares * (-0.5 / self.width_**2)
         tops = np.maximum.reduceat(logs, self.starts_, axis=1)
         logs -= np.repeat(tops, sizes, axis=1)

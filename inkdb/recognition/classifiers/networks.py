@@ -1,4 +1,8 @@
-"""The convolutional networks and their training. The only module that imports PyTorch."""
+"""The convolutional networks and their training. The only module that imports PyTorch.
+
+A network takes frames or paths. Frames are square pictures, (samples, side, side), from 0 for paper to 255 for ink.
+Paths are pen traces, (samples, 3, steps + 1): x, y and whether the pen is down, at evenly spaced points.
+"""
 
 import math
 from collections.abc import Mapping
@@ -41,11 +45,14 @@ State = dict[str, np.ndarray]
 
 
 class EncoderLayers(nn.Module):
-    """The glyph encoder, from frames to embeddings. It starts with the weights that were trained on fonts."""
+    """The glyph encoder, from frames to embeddings. It starts with the weights that were trained on fonts.
+
+    Each of `LAYERS` describes a 3×3 convolution. One that `adds` has its input added to its output, before the ReLU.
+    """
 
     def __init__(self, version: int) -> None:
         super().__init__()
-        inputs = [INPUT_SHAPE[0], *(layer.channels for layer in LAYERS[:-1])]
+        inputs = [INPUT_SHAPE[0], *(layer.channels for layer in LAYERS[:-1])]  # the channels that go into each layer
         self.layers = nn.ModuleList(
             nn.Conv2d(before, layer.channels, 3, layer.stride, padding=1)
             for before, layer in zip(inputs, LAYERS, strict=True)
@@ -87,18 +94,19 @@ class Design(NamedTuple):
 
         def layer(before: int, after: int, side: int = 3, stride: int = 1) -> list[nn.Module]:
             """A convolution from `before` channels to `after`, `side` pixels square, with batch norm and ReLU."""
-            return [nn.Conv2d(before, after, side, stride, side // 2, bias=False), nn.BatchNorm2d(after), nn.ReLU(True)]
+            convolution = nn.Conv2d(before, after, side, stride, padding=side // 2, bias=False)
+            return [convolution, nn.BatchNorm2d(after), nn.ReLU(inplace=True)]
 
         width = self.width
         return nn.Sequential(
-            *layer(1, width, 5, 2),
+            *layer(1, width, side=5, stride=2),
             *layer(width, 2 * width, stride=2),
             *layer(2 * width, 2 * width),
             *layer(2 * width, 4 * width, stride=2),
             *layer(4 * width, 4 * width),
             *layer(4 * width, 8 * width),
             nn.AvgPool2d(2),
-            *self._head(8 * width * 9),
+            *self._head(8 * width * 9),  # a frame of 48×48 has been halved four times, to 3×3
         )
 
     def _for_paths(self) -> nn.Sequential:
@@ -108,27 +116,27 @@ class Design(NamedTuple):
             """A convolution over five steps, from `before` channels to `after`, with batch norm and ReLU."""
             # As images one pixel high, for which processors have the faster kernels.
             return [
-                nn.Conv2d(before, after, (1, 5), (1, stride), (0, 2), bias=False),
+                nn.Conv2d(before, after, (1, 5), stride=(1, stride), padding=(0, 2), bias=False),
                 nn.BatchNorm2d(after),
-                nn.ReLU(True),
+                nn.ReLU(inplace=True),
             ]
 
         width = self.width
         return nn.Sequential(
-            *layer(5, 2 * width),
-            *layer(2 * width, 3 * width, 2),
-            *layer(3 * width, 4 * width, 2),
+            *layer(5, 2 * width),  # the five channels of `_paths`
+            *layer(2 * width, 3 * width, stride=2),
+            *layer(3 * width, 4 * width, stride=2),
             *layer(4 * width, 4 * width),
-            *layer(4 * width, 6 * width, 2),
+            *layer(4 * width, 6 * width, stride=2),
             *layer(6 * width, 8 * width),
             nn.AvgPool2d((1, 4)),
-            *self._head(8 * width * 2),
+            *self._head(8 * width * 2),  # a path of 64 steps is down to 2
         )
 
     def _head(self, inputs: int) -> list[nn.Module]:
         """The last layers, from `inputs` values to a score for each class."""
         hidden = 12 * self.width
-        dense = [nn.Linear(inputs, hidden, bias=False), nn.BatchNorm1d(hidden), nn.ReLU(True)]
+        dense = [nn.Linear(inputs, hidden, bias=False), nn.BatchNorm1d(hidden), nn.ReLU(inplace=True)]
         return [nn.Flatten(), nn.Dropout(0.2), *dense, nn.Dropout(0.2), nn.Linear(hidden, self.classes)]
 
     def prepared(self, batch: Tensor, *, distort: bool) -> Tensor:
@@ -138,11 +146,11 @@ class Design(NamedTuple):
 
     def reshaped(self, batch: Tensor, view: int) -> Tensor:
         """A batch of frames put through the matrix `VIEWS[view]`. Paths are left as they are."""
-        if not view or self.on_paths:
+        if view == 0 or self.on_paths:  # the first view is the identity
             return batch
         shape = torch.tensor(VIEWS[view], device=batch.device)
         images = batch[:, None].float()
-        warp = functional.pad(shape, (0, 1)).expand(len(batch), 2, 3)
+        warp = functional.pad(shape, (0, 1)).expand(len(batch), 2, 3)  # with a third column of zeros, for no shift
         grid = functional.affine_grid(warp, list(images.shape), align_corners=False)
         return functional.grid_sample(images, grid, align_corners=False)[:, 0]
 
@@ -164,9 +172,9 @@ def _frames(batch: Tensor, distort: bool) -> Tensor:
     if not distort:
         return images
     warp = torch.cat([_shapes(batch), _random(batch, 2, 1) * FRAME_SHIFT], dim=2)
-    wobble = functional.interpolate(
-        _random(batch, 2, 4, 4) * FRAME_WOBBLE, images.shape[2:], mode="bilinear", align_corners=True
-    )
+    # Random shifts in x and y at 4×4 places are spread smoothly over the pixels.
+    shifts = _random(batch, 2, 4, 4) * FRAME_WOBBLE
+    wobble = functional.interpolate(shifts, images.shape[2:], mode="bilinear", align_corners=True)
     grid = functional.affine_grid(warp, list(images.shape), align_corners=False) + wobble.permute(0, 2, 3, 1)
     warped = functional.grid_sample(images, grid, align_corners=False)
     power = 2 ** _random(batch, 1, 1, 1)  # thickens or thins the strokes, as another pen would
@@ -181,9 +189,9 @@ def _paths(batch: Tensor, distort: bool) -> Tensor:
     path = batch[:, :2]
     down = batch[:, 2:, :-1]
     if distort:
-        wobble = functional.interpolate(
-            _random(batch, 2, 7) * PATH_WOBBLE, path.shape[2], mode="linear", align_corners=True
-        )
+        # Random shifts in x and y at 7 places are spread smoothly along the path.
+        shifts = _random(batch, 2, 7) * PATH_WOBBLE
+        wobble = functional.interpolate(shifts, path.shape[2], mode="linear", align_corners=True)
         path = _shapes(batch) @ path + wobble
     headings = functional.normalize(path.diff(dim=2), dim=1, eps=1e-5)
     return torch.cat([PLACE_WEIGHT * path[..., :-1], headings, down], dim=1)[:, :, None]
@@ -235,7 +243,7 @@ def train(
     targets = torch.tensor(y, dtype=torch.long)
     rows = torch.tensor(np.flatnonzero(~held))
     steps = epochs * max(math.ceil(len(X) / BATCH), STEPS_AN_EPOCH)
-    with torch.random.fork_rng([]), torch.backends.cudnn.flags(enabled=True, deterministic=True):
+    with torch.random.fork_rng(devices=[]), torch.backends.cudnn.flags(enabled=True, deterministic=True):
         torch.manual_seed(seed)
         network = design.build().to(device, memory_format=memory_format(device))  # type: ignore[call-overload, unused-ignore]
         optimizer = torch.optim.AdamW(network.parameters(), weight_decay=DECAY, fused=True)
@@ -251,7 +259,7 @@ def train(
             chosen = waiting[:BATCH]
             waiting = waiting[BATCH:]
             batch = design.prepared(inputs[chosen].to(device), distort=True)
-            with torch.autocast(device.type, torch.bfloat16, _has_half_precision(device)):
+            with torch.autocast(device.type, torch.bfloat16, enabled=_has_half_precision(device)):
                 loss = functional.cross_entropy(network(batch), targets[chosen].to(device), label_smoothing=SMOOTHING)
             optimizer.zero_grad()
             torch.autograd.backward(loss)
@@ -262,6 +270,7 @@ def train(
 
 
 def _state(network: nn.Module) -> State:
+    """A copy of the network's weights and buffers, as numpy arrays by name."""
     return {name: np.array(value.cpu().numpy(), order="C", ndmin=1) for name, value in network.state_dict().items()}
 
 
@@ -270,7 +279,7 @@ def apply(design: Design, state: Mapping[str, np.ndarray], X: Floats, views: int
 
     The result has the shape (samples, classes), and is the mean of the outputs over the first `views` of `VIEWS`.
     """
-    with torch.random.fork_rng([]):
+    with torch.random.fork_rng(devices=[]):  # building draws random weights, which must not move the caller's generator
         network = design.build()
     network.load_state_dict({name: torch.tensor(array) for name, array in state.items()})
     network.to(device).eval()

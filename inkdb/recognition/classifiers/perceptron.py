@@ -62,7 +62,7 @@ class Perceptron(Classifier, name="mlp"):
         for layer, (weights, biases) in enumerate(zip(network.coefs_, network.intercepts_, strict=True)):
             setattr(self, f"weights_{layer}_", weights)
             setattr(self, f"biases_{layer}_", biases)
-        self.sharpness_ = np.array(1, np.float32)
+        self.sharpness_ = np.array(1, np.float32)  # the factor on the scores before their softmax
         return self
 
     def scores(self, X: Floats) -> Floats:
@@ -71,4 +71,6 @@ class Perceptron(Classifier, name="mlp"):
             X = X @ getattr(self, f"weights_{layer}_") + getattr(self, f"biases_{layer}_")
             if layer < len(self.hidden):
                 X = np.maximum(X, 0) if self.activation == "relu" else expit(X)
-        return np.hstack([np.zeros_like(X), X]) if X.shape[1] == 1 else X  # two classes have one output
+        if X.shape[1] == 1:  # two classes have one output, which is the second's lead over the first
+            return np.hstack([np.zeros_like(X), X])
+        return X

@@ -24,6 +24,7 @@ TINY = 1e-30  # keeps the log of a confidence finite
 class SizeAndPlace(ModelPart, name="size-and-place"):
     """Kernel ridge regression on shape and box. It reorders the classes that the shape alone makes likeliest.
 
+    The learnt arrays of its two inner parts are stored on this one by `keep`, and `inner` makes each part from them.
     `weight` is that of each of the box's features, as a share of the shapes' spread.
     A box is a sample's height, width and vertical place. `centres` and `gamma` go to the `KernelRidge`. In the methods,
     `outputs` are each sample's candidates, its likeliest classes by shape, and `shares` are their confidences.
@@ -41,7 +42,8 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         """Fit to the shapes `X` and their boxes. Returns None if the boxes do not help with the `held` rows.
 
         `shares` are the confidences of those rows, from a classifier that was fitted without them.
-        `rows` lead from each vector to its box: first each sample's own, and then those of its distorted copies.
+        `X` has a vector for each sample, and after those the vectors of distorted copies. `rows` gives each vector's
+        sample, as an index into `boxes`. `y` has each vector's class, numbered from 0.
         """
         classes = shares.shape[1]
         samples = len(boxes.values)
@@ -50,25 +52,30 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         scale = RelativeBoxes().learn(boxes[~is_held], labels[~is_held], classes)
         if scale is None:
             return None
-        outputs, shares = likeliest(shares[: is_held.sum()], CANDIDATES)
+        outputs, shares = likeliest(shares[: is_held.sum()], CANDIDATES)  # without the distorted copies
+        # A row of features of size and place for each sample, or of NaN where its box says nothing.
         relative = scale.relative(boxes, X[:samples], *_candidates_of_all(labels, is_held, outputs, shares))
         known = ~np.isnan(relative[:, 0])
         # Of the held-out samples, only those with a usable box and with their label among the candidates can show a
         # gain.
-        judged = known[is_held] & (outputs == labels[is_held, None]).any(axis=1)
-        # A class that has no boxes to learn from could never be chosen.
-        if judged.sum() < LEAST_HELD or len(np.unique(labels[known])) < classes or not known[~is_held].any():
+        is_label = outputs == labels[is_held, None]  # (held-out samples, candidates)
+        judged = known[is_held] & is_label.any(axis=1)
+        lacks_a_class = len(np.unique(labels[known])) < classes  # one without boxes could never be chosen
+        has_boxes_to_learn = known[~is_held].any()
+        if judged.sum() < LEAST_HELD or lacks_a_class or not has_boxes_to_learn:
             return None
-        self.spread_ = np.float32(self.weight * np.sqrt(X[:: math.ceil(len(X) / MOST_MEASURED)].var(axis=0).sum()))
+        stride = math.ceil(len(X) / MOST_MEASURED)
+        spread_of_shapes = np.sqrt(X[::stride].var(axis=0).sum())
+        self.spread_ = np.float32(self.weight * spread_of_shapes)
         used = self._rows_to_learn(labels, known, rows, held)
         both = np.hstack([X[used], self.spread_ * relative[rows[used]]])
         ridge = KernelRidge(self.centres, self.gamma, seed=self.seed).fit(both, y[used], held=held[used])
         assert ridge._held is not None
-        _, held_scores = ridge._held
+        _, held_scores = ridge._held  # of its held-out rows, from before it learnt them
         held_scores = held_scores[: known[is_held].sum()]  # without the distorted copies
-        second = np.take_along_axis(held_scores[judged[known[is_held]]], outputs[judged], axis=1)
-        truth = (outputs == labels[is_held, None])[judged]
-        if not self._fit_weights(shares[judged], second, truth, ridge.sharpness_):
+        is_judged_score = judged[known[is_held]]  # the ridge scored only the samples whose box is known
+        second = np.take_along_axis(held_scores[is_judged_score], outputs[judged], axis=1)
+        if not self._fit_weights(shares[judged], second, is_label[judged], ridge.sharpness_):
             return None
         self.keep("scale", scale.learnt())
         self.keep("ridge", ridge.learnt())
@@ -92,11 +99,12 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         """Fit the weights of the two opinions, and return True if they do clearly better than the shape alone.
 
         For each held-out sample's candidates, `shares` are the confidences by shape, `second` are the ridge's scores,
-        and `truth` marks the label. `sharpness` is the ridge's.
+        and `truth` marks the label. `sharpness` is the factor that makes the ridge's scores fair on their own.
         """
         scores = np.dstack([np.log(shares + TINY), second])
-        self.weights_, loss = fit_weights(scores, truth, np.array([0.5, sharpness / 2]))
-        _, loss_by_shape = fit_weights(scores[..., :1], truth, np.ones(1))
+        half_of_each = np.array([0.5, sharpness / 2])
+        self.weights_, loss = fit_weights(scores, truth, start=half_of_each)
+        _, loss_by_shape = fit_weights(scores[..., :1], truth, start=np.ones(1))
         is_no_better = loss > (1 - LEAST_USE) * loss_by_shape - LOSS_MARGIN
         return not is_no_better
 
@@ -113,8 +121,10 @@ class SizeAndPlace(ModelPart, name="size-and-place"):
         """
         ridge = self.inner("ridge", KernelRidge())
         shares = shares.copy()
-        for rows in blocks(np.flatnonzero(~np.isnan(relative[:, 0]))):
-            second = np.take_along_axis(ridge.scores(np.hstack([X[rows], relative[rows]])), outputs[rows], axis=1)
+        known = ~np.isnan(relative[:, 0])
+        for rows in blocks(np.flatnonzero(known)):
+            both = np.hstack([X[rows], relative[rows]])
+            second = np.take_along_axis(ridge.scores(both), outputs[rows], axis=1)
             scores = np.dstack([np.log(shares[rows] + TINY), second]) @ self.weights_
             shares[rows] = softmax(scores) * shares[rows].sum(axis=1, keepdims=True)
         return shares

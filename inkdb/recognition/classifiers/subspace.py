@@ -21,7 +21,7 @@ class Subspace(Classifier, name="subspace"):
     A subspace has at most `dims` directions.
     """
 
-    nested = "dims"
+    nested = "dims"  # one fit serves every smaller `dims` too, through `narrowed`
 
     def __init__(self, dims: int = 15, clusters: int = 1, distance: str = "orthogonal", seed: int = 0) -> None:
         self.dims = dims
@@ -44,7 +44,8 @@ class Subspace(Classifier, name="subspace"):
             # The correlation matrix: no mean is removed. A few samples span fewer than `dims` directions.
             values, vectors = np.linalg.eigh(part.T.astype(np.float64) @ part)
             is_spanned = values > LEAST_EIGENVALUE * values[-1]
-            spanned = vectors[:, is_spanned][:, ::-1][:, :dims].T  # the largest first
+            largest_first = vectors[:, is_spanned][:, ::-1]
+            spanned = largest_first[:, :dims].T
             self.bases_[i, : len(spanned)] = spanned
             projections = part @ self.bases_[i].T
             self.boxes_[:, i] = projections.min(axis=0), projections.max(axis=0)
@@ -68,6 +69,7 @@ class Subspace(Classifier, name="subspace"):
     def narrowed(self, value: int) -> Self:
         """Return a copy with only `value` directions in each subspace, calibrated again on the held-out samples."""
         narrow = self._cut(value)
+        # `fit` kept the samples that it held out, with a copy of this classifier that learnt without them.
         trial, held_X, held_y = self._trial
         narrow._trial = trial._cut(value), held_X, held_y
         narrow.calibrate()
@@ -78,9 +80,12 @@ class Subspace(Classifier, name="subspace"):
         scores = []
         for block in blocks(X, BLOCK):
             # `projections` has the shape (samples, subspaces, directions), and `squares` (samples, subspaces).
-            projections = (block @ self.bases_.reshape(-1, X.shape[1]).T).reshape(len(block), *self.bases_.shape[:2])
-            squares = (block**2).sum(axis=1)[:, None] - (projections**2).sum(axis=2)
+            all_directions = self.bases_.reshape(-1, X.shape[1])
+            projections = (block @ all_directions.T).reshape(len(block), *self.bases_.shape[:2])
+            squares = (block**2).sum(axis=1)[:, None] - (projections**2).sum(axis=2)  # the distances, by Pythagoras
             if self.distance == "modified":
-                squares += ((projections - projections.clip(self.boxes_[0], self.boxes_[1])) ** 2).sum(axis=2)
-            scores.append(-np.sqrt(np.minimum.reduceat(squares, self.starts_, axis=1).clip(0)))
+                least, greatest = self.boxes_
+                squares += ((projections - projections.clip(least, greatest)) ** 2).sum(axis=2)
+            nearest_of_class = np.minimum.reduceat(squares, self.starts_, axis=1)
+            scores.append(-np.sqrt(nearest_of_class.clip(0)))  # rounding can make a square negative
         return np.concatenate(scores)

@@ -31,7 +31,7 @@ class SupportVectors(Classifier, name="svm"):
             machine = SVC(C=self.C, gamma=float(self.gamma_), cache_size=CACHE_SIZE).fit(X, y)
         sign = -1 if y.max() == 1 else 1  # scikit-learn flips the signs of a two-class machine
         self.vectors_ = machine.support_vectors_.astype(np.float32)
-        self.ends_ = np.cumsum(machine.n_support_)
+        self.ends_ = np.cumsum(machine.n_support_)  # where each class's vectors end
         self.duals_ = np.float32(sign) * machine.dual_coef_.astype(np.float32)
         self.intercepts_ = np.float32(sign) * machine.intercept_.astype(np.float32)
 
@@ -39,10 +39,11 @@ class SupportVectors(Classifier, name="svm"):
         """Each sample's least margin for each class, over the machines that set it against another."""
         count = len(self.ends_)
         bias = np.zeros((count, count), np.float32)
-        bias[np.triu_indices(count, 1)] = self.intercepts_
-        above = np.triu(np.ones((count, count), bool), 1)
+        bias[np.triu_indices(count, k=1)] = self.intercepts_  # [i, j] is for the machine of i and j, where i < j
+        above = np.triu(np.ones((count, count), bool), k=1)
+        values_per_sample = max(count * count, len(self.vectors_))
         scores = []
-        for block in blocks(X, PAIRS_AT_ONCE // max(count * count, len(self.vectors_)) + 1):
+        for block in blocks(X, PAIRS_AT_ONCE // values_per_sample + 1):
             kernel = np.exp(-self.gamma_ * squared_distances(np.asarray(block, np.float32), self.vectors_))
             # pulls[n, i, j] is what the support vectors of class i add for sample n, in the machine of i and j.
             pulls = np.zeros((len(block), count, count), np.float32)
@@ -54,6 +55,6 @@ class SupportVectors(Classifier, name="svm"):
             margins = pulls + pulls.transpose(0, 2, 1) + bias + bias.T
             # A machine's value is positive for the lower of its classes. Turn it so that [n, i, j] is i's lead over j.
             margins *= np.where(above, np.float32(1), np.float32(-1))
-            margins[:, np.arange(count), np.arange(count)] = np.inf
+            margins[:, np.arange(count), np.arange(count)] = np.inf  # no class is set against itself
             scores.append(margins.min(axis=2))
         return np.concatenate(scores)

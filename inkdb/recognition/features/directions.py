@@ -44,6 +44,7 @@ class InkDirections(Features, name="ink-directions"):
         return self.of_paths(*even_paths(X, STEPS))
 
     def distorted(self, X: Sequence[Ink | Glyph], shapes: Floats) -> Floats:
+        """Return the features of the samples, each put through its own 2×2 matrix in `shapes`."""
         path, down = even_paths(X, STEPS)
         return self.of_paths(path @ shapes, down)
 
@@ -52,13 +53,16 @@ class InkDirections(Features, name="ink-directions"):
         # The plane that each of the eight directions and four orientations is mirrored into.
         planes = [0, 7, 6, 5, 4, 3, 2, 1, 8, 11, 10, 9]
         size = len(planes) * self.grid**2
-        maps = vectors[:, :size].reshape(len(vectors), len(planes), self.grid, self.grid)[:, planes, ::-1]
+        maps = vectors[:, :size].reshape(len(vectors), len(planes), self.grid, self.grid)
+        mirrored = maps[:, planes, ::-1]  # each plane's rows are reversed too
+        # After the maps come the trajectory's x and y in turn, and then the aspect ratio. Only y changes sign.
         signs = np.array([1, -1] * TRAJECTORY_POINTS + [1], np.float32)
-        return np.hstack([maps.reshape(len(vectors), size), vectors[:, size:] * signs])
+        return np.hstack([mirrored.reshape(len(vectors), size), vectors[:, size:] * signs])
 
     def start_heights(self, vectors: Floats) -> Floats:
         """How far below the centre of the frame each sample begins."""
-        return vectors[:, -2 * TRAJECTORY_POINTS] / np.float32(self.trajectory)
+        first_y = -2 * TRAJECTORY_POINTS  # a vector ends in the trajectory's (x, y) pairs, and one value more
+        return vectors[:, first_y] / np.float32(self.trajectory)
 
     def of_paths(self, path: Floats, down: Floats) -> Floats:
         """Return the features of traces that are cut into equal steps, as `even_paths` gives them.
@@ -70,19 +74,21 @@ class InkDirections(Features, name="ink-directions"):
 
     def _of_block(self, path: Floats, down: Floats) -> Floats:
         """As `of_paths`, for a few traces: centre and scale each by its moments, and sum its steps into the maps."""
-        weight = (down + self.jumps * (1 - down) + LEAST_WEIGHT)[..., None]
+        weight = (down + self.jumps * (1 - down) + LEAST_WEIGHT)[..., None]  # of each step: 1 if drawn, `jumps` if not
         middles = (path[:, 1:] + path[:, :-1]) / 2
         centre = (middles * weight).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
         deviations = np.sqrt(((middles - centre) ** 2 * weight).sum(axis=1) / weight.sum(axis=1))
-        sides = frame_sides(deviations, self.aspect)[:, None]
+        sides = frame_sides(deviations, self.aspect)[:, None]  # the width and height that are to fill the frame
         path = (path - centre) / sides
         middles = (middles - centre) / sides
         moves = np.diff(path, axis=1)
-        planes = direction_planes(moves[..., 0], moves[..., 1])  # (samples, 8, steps)
+        # Each step's length along each of eight directions, (samples, 8, steps). Opposite directions are 4 apart.
+        planes = direction_planes(moves[..., 0], moves[..., 1])
         # Orientations describe the picture alone, so that a stroke drawn backwards or out of order still matches.
         orientations = (planes[:, :4] + planes[:, 4:]) * down[:, None]
         planes = np.concatenate([planes * weight.transpose(0, 2, 1), orientations], axis=1)
-        # With the steps on the last axis, numpy's loops are long.
+        # How much each step belongs to each column and each row of the grid, (samples, grid, steps). Adding 0.5 puts
+        # the frame from 0 to 1. The steps are on the last axis, since numpy is quicker with long inner loops.
         across, downwards = (grid_weights(middles[..., axis] + 0.5, self.grid, axis=1) for axis in (0, 1))
         # Each step's weight in each cell, (samples, cells, steps). The maps are then (samples, 12, cells).
         cells = (downwards[:, :, None] * across[:, None]).reshape(len(down), -1, down.shape[1])

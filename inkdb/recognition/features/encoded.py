@@ -25,7 +25,7 @@ def encoder_pays(samples: int, classes: int) -> bool:
 
 
 class GlyphEncoder(Features, name="glyph-encoder"):
-    """The encoder's embedding. Ink is drawn first. Direction maps go beside them, at the weight `directions`.
+    """The encoder's embedding. Ink is drawn first. Direction maps go beside it, at the weight `directions`.
 
     `version` picks the encoder's weights, and `copies` is the number of distorted copies of each training sample.
     """
@@ -40,10 +40,12 @@ class GlyphEncoder(Features, name="glyph-encoder"):
         return self._joined(encoded, self._direction_maps().transform(X)) if self.directions else encoded
 
     def distorted(self, X: Sequence[Ink | Glyph], shapes: Floats) -> Floats:
+        """As `transform`, with each sample put through its own 2×2 matrix in `shapes`."""
         encoded = encode(pictures(X), shapes, self.version).embeddings
         return self._joined(encoded, self._direction_maps().distorted(X, shapes)) if self.directions else encoded
 
     def _direction_maps(self) -> Features:
+        """The part that computes the direction maps."""
         return ImageGradients(grid=8, aspect=0.7)
 
     def _joined(self, encoded: Floats, direction_maps: Floats) -> Floats:

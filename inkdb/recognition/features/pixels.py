@@ -25,7 +25,9 @@ class StateSpace(Features, name="state-space"):
         """Return, for each sample, how often each pair of grey levels occurs in consecutive pixels, as a share."""
         rows = []
         for sample in X:
-            grey = sample.crop if isinstance(sample, Glyph) else 255 - picture(sample)
+            grey = sample.crop if isinstance(sample, Glyph) else 255 - picture(sample)  # dark on light, either way
             levels = grey.ravel() // (256 // BINS)
-            rows.append(np.bincount(levels * BINS + np.roll(levels, -1), minlength=BINS * BINS) / len(levels))
+            next_levels = np.roll(levels, -1)  # the last pixel is followed by the first
+            pairs = levels * BINS + next_levels  # one number for each pair of levels
+            rows.append(np.bincount(pairs, minlength=BINS * BINS) / len(levels))
         return np.array(rows, np.float32)

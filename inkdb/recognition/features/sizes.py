@@ -2,6 +2,10 @@
 
 A new writer's usual size is found without labels, as the one under which their shapes' likeliest classes fit best.
 Unlike a median, that holds for a writer who wrote only capitals. Boxes that the classes do not explain are not used.
+
+`Boxes.values` has each sample's `HEIGHT` and `WIDTH`, which are its `SIDES`, and how far down its `MIDDLE` is.
+`Boxes.sittings` numbers the samples by writer, session and kind, or is `UNKNOWN` without a writer. `Boxes.files`
+numbers them by file and page as well. `groups_of` gives the indices of the samples that share each number.
 """
 
 import math
@@ -23,6 +27,7 @@ OFFSETS = np.linspace(-0.9, 0.9, 61)  # from a group's median: in log size, and 
 THINNEST = 0.08  # of the group's size, added to each side
 NORMALISED = 0.02  # a spread of log size below which the data was scaled to one size
 USUAL = np.array([0.15, 0.85])  # the quantiles between which that spread is measured
+ALIGNED = 0.01  # of the group's size: a spread of tops, middles or bottoms up to which the data was aligned by them
 SCATTERED = 0.5  # of the group's size: a spread of places above which the samples share no line or box
 LEAST_SPREAD = 0.03
 LEAST_GAIN = -0.5  # log likelihood for each sample, over taking no notice of classes
@@ -70,24 +75,27 @@ def _group(boxes: Boxes, rows: Integers) -> BoxGroup | None:
     values = boxes.values[rows]
     if len(rows) < LEAST_SAMPLES:
         return None
-    unit = median(values[:, SIDES].max(axis=1))
+    unit = median(values[:, SIDES].max(axis=1))  # the usual longer side
     if not unit > 0:
         return None
     height, width = np.log(values[:, SIDES] / unit + THINNEST).T
-    if min(_usual_range(height), _usual_range(np.maximum(height, width))) < 2 * NORMALISED:
+    longer_side = np.maximum(height, width)
+    # The usual range spans about two standard deviations.
+    is_scaled_to_one_size = min(_usual_range(height), _usual_range(longer_side)) < 2 * NORMALISED
+    if is_scaled_to_one_size:
         return None
     size = (height + width) / 2
     places = (values[:, MIDDLE] - median(values[:, MIDDLE])) / unit
     of_tops, of_middles, of_bottoms = (_spread(places + side * values[:, HEIGHT] / unit) for side in (-0.5, 0, 0.5))
-    are_places_useful = min(of_tops, of_middles, of_bottoms) > NORMALISED / 2 and of_middles < SCATTERED
+    are_places_useful = min(of_tops, of_middles, of_bottoms) > ALIGNED and of_middles < SCATTERED
     terms = np.column_stack([np.ones(len(rows)), height - width, size])
     return BoxGroup(rows, terms, places if are_places_useful else None)
 
 
 def _is_varied(classes: Integers) -> bool:
     """True if the samples are of `LEAST_CLASSES` classes or more, where a rare class counts for little."""
-    counts = np.unique(classes, return_counts=True)[1]
-    effective_classes = counts.sum() ** 2 / (counts**2).sum()
+    _, counts = np.unique(classes, return_counts=True)
+    effective_classes = counts.sum() ** 2 / (counts**2).sum()  # n for n classes of equal size, and else fewer
     return bool(effective_classes >= LEAST_CLASSES)
 
 
@@ -98,13 +106,18 @@ def _groups(boxes: Boxes, classes: Integers) -> Iterator[BoxGroup]:
     `classes` has each sample's class, or its likeliest. Groups that have few classes, or that `_group` cannot measure,
     are left out.
     """
-    left = boxes.sittings != UNKNOWN
-    large = np.flatnonzero(np.bincount(boxes.files)[boxes.files] >= LARGE_FILE)
-    alone = [large[part] for part in groups_of(boxes.files[large]) if _is_varied(classes[large[part]])]
+
+    def varied_groups(chosen: Integers, numbers: Integers) -> list[Integers]:
+        """The `chosen` rows, grouped by their `numbers`, without the groups that have few classes."""
+        grouped = (chosen[part] for part in groups_of(numbers[chosen]))
+        return [rows for rows in grouped if _is_varied(classes[rows])]
+
+    is_in_large_file = np.bincount(boxes.files)[boxes.files] >= LARGE_FILE
+    alone = varied_groups(np.flatnonzero(is_in_large_file), boxes.files)
+    goes_by_sitting = boxes.sittings != UNKNOWN
     for rows in alone:
-        left[rows] = False
-    rest = np.flatnonzero(left)
-    together = [rest[part] for part in groups_of(boxes.sittings[rest]) if _is_varied(classes[rest[part]])]
+        goes_by_sitting[rows] = False
+    together = varied_groups(np.flatnonzero(goes_by_sitting), boxes.sittings)
     groups = (_group(boxes, rows) for rows in alone + together)
     return (group for group in groups if group is not None)
 
@@ -139,8 +152,10 @@ def _regression(terms: Floats, values: Floats, y: Integers, groups: Integers, co
         for rows in members:
             offsets[rows] = median(residues[rows])
         residues -= offsets
-        squares = np.bincount(y, weights * residues**2, count) + PRIOR * _spread(residues) ** 2
-        spreads = np.maximum(np.sqrt(squares / (np.bincount(y, minlength=count) + PRIOR)), LEAST_SPREAD)
+        # Each class gets `PRIOR` imagined samples with the spread of all.
+        squares = np.bincount(y, weights=weights * residues**2, minlength=count) + PRIOR * _spread(residues) ** 2
+        class_sizes = np.bincount(y, minlength=count) + PRIOR
+        spreads = np.maximum(np.sqrt(squares / class_sizes), LEAST_SPREAD)
         weights = (TAILS + 1) / (TAILS + (residues / spreads[y]) ** 2)
     return np.column_stack([coefficients, spreads]), offsets
 
@@ -164,11 +179,13 @@ def _offset(model: Floats, terms: Floats, values: Floats, outputs: Integers, sha
     # each offset.
     densities = np.exp(_log_density(residues - OFFSETS[:, None, None], spreads))
     fits = np.log((densities * weights).sum(axis=2) + LEAST_DENSITY).mean(axis=1)
+    # The fit to beat is one regression for all the samples, which knows no classes. `plain` are its residues.
     plain = values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
     plain_scale = max(SCALE_PER_DEVIATION * _spread(plain), LEAST_SCALE)
     if fits.max() < _log_density(plain, plain_scale).mean() + LEAST_GAIN:
         return None
-    return float(np.average(OFFSETS, weights=np.exp((fits - fits.max()) * len(values))))
+    likelihoods = np.exp((fits - fits.max()) * len(values))  # of each offset, as a share of the best one's
+    return float(np.average(OFFSETS, weights=likelihoods))
 
 
 class RelativeBoxes(ModelPart, name="relative-boxes"):
@@ -183,7 +200,10 @@ class RelativeBoxes(ModelPart, name="relative-boxes"):
     places_: Floats
 
     def learn(self, boxes: Boxes, y: Integers, count: int) -> Self | None:
-        """Fit to the boxes of samples whose outputs are `y`, below `count`. None if there is nothing to learn from."""
+        """Fit to the boxes, and return this part, or None if there is nothing to learn from.
+
+        `y` has each sample's class, numbered from 0, and `count` is the number of classes.
+        """
         groups = list(_groups(boxes, y))
         placed = [group for group in groups if group.places is not None]
         uses_places = len(placed) >= MOSTLY * len(groups)
@@ -194,12 +214,14 @@ class RelativeBoxes(ModelPart, name="relative-boxes"):
         labels = np.concatenate([y[group.rows] for group in groups])
         terms = np.concatenate([group.terms for group in groups])
         numbers = np.repeat(np.arange(len(groups)), [len(group.rows) for group in groups])
+        # The size is regressed on the columns before it, and then each group's own offset is taken off it.
         self.sizes_, offsets = _regression(terms[:, :SIZE], terms[:, SIZE], labels, numbers, count)
         terms[:, SIZE] -= offsets
-        self.places_ = np.zeros((0, 4))
+        self.places_ = np.zeros((0, 4))  # no rows of three coefficients and a spread
         places = None
         if uses_places:
-            places = np.concatenate([group.places for group in groups if group.places is not None]) / np.exp(offsets)
+            places = np.concatenate([group.places for group in groups if group.places is not None])
+            places = places / np.exp(offsets)  # in units of the corrected size
             self.places_, lifts = _regression(terms, places, labels, numbers, count)
             places -= lifts
         values = _sides_and_edges(terms, places)
@@ -213,13 +235,14 @@ class RelativeBoxes(ModelPart, name="relative-boxes"):
         `outputs` and `shares` are each sample's likeliest classes by its shape, and their confidences.
         `shapes` has a vector for each sample, by which the like-shaped ones are found.
         """
-        columns = len(self.mean_) * 3 // 2  # every second value is also compared with the lookalikes'
+        columns = len(self.mean_) * 3 // 2  # every second value, height and top, is also compared with the lookalikes'
         features = np.full((len(outputs), columns), np.nan, np.float32)
         for group in _groups(boxes, outputs[:, 0]):
             values = self._measured(group, outputs, shares)
             if values is not None:
                 values = np.clip((values - self.mean_) / self.scale_, -CLIP, CLIP)
-                features[group.rows] = np.hstack([values, _beside_lookalikes(values[:, ::2], shapes[group.rows])])
+                height_and_top = values[:, ::2]
+                features[group.rows] = np.hstack([values, _beside_lookalikes(height_and_top, shapes[group.rows])])
         return features
 
     def _measured(self, group: BoxGroup, outputs: Integers, shares: Floats) -> Floats | None:
@@ -267,5 +290,7 @@ def _sides_and_edges(terms: Floats, places: Floats | None) -> Floats:
     width = terms[:, SIZE] - terms[:, ASPECT] / 2
     if places is None:
         return np.column_stack([height, width])
-    top, bottom = (places + side * (np.exp(height) - THINNEST) for side in (-0.5, 0.5))
+    plain_height = np.exp(height) - THINNEST  # undoes the logarithm that `_group` took
+    top = places - 0.5 * plain_height
+    bottom = places + 0.5 * plain_height
     return np.column_stack([height, width, top, bottom])

@@ -10,6 +10,7 @@ from inkdb.recognition.features.paths import strokes_of
 from inkdb.recognition.parts import Features, Projection, blocks
 from inkdb.records import Floats, Glyph, Ink, Integers
 
+# The five weights of a Gaussian whose standard deviation is 2/3 of a point.
 _TAPS = np.exp(-(np.arange(-2, 3) ** 2) / (2 * (2 / 3) ** 2))
 _TAPS /= _TAPS.sum()
 MOST_STROKES = 64  # a sample with more shares its points by its own lengths
@@ -29,8 +30,8 @@ def smoothed(stroke: Floats) -> Floats:
 class SmoothStrokes(Features, name="smooth-strokes"):
     """Smooths each trace and scales it into the unit box. `Resample` then makes vectors of the result.
 
-    Stroke k runs from place 2k to 2k + 1.
-    A sample becomes a pair: rows of x, y and place along the trace, and the strokes' lengths.
+    A sample becomes a pair: rows of x, y and place along the trace, and the strokes' lengths. The places of stroke k
+    run from 2k to 2k + 1, so 2.5 is half-way along the second stroke.
     """
 
     needs_ink = True
@@ -45,7 +46,8 @@ class SmoothStrokes(Features, name="smooth-strokes"):
             high = points.max(axis=0)
             middle = (low + high) / 2
             sides = high - low
-            extent = np.where(sides > NO_LENGTH * sides.max() + NO_LENGTH, sides, 1)  # a flat trace is not stretched
+            has_length = sides > NO_LENGTH * sides.max() + NO_LENGTH
+            extent = np.where(has_length, sides, 1)  # a flat trace is not stretched
             places = []
             lengths = []
             for number, stroke in enumerate(strokes):
@@ -55,15 +57,19 @@ class SmoothStrokes(Features, name="smooth-strokes"):
                 share_drawn = along / length if length > NO_LENGTH else np.linspace(0, 1, len(along))
                 places.append(2 * number + share_drawn)
                 lengths.append(length)
-            traces[i] = np.column_stack([(points - middle) / extent, np.concatenate(places)]), np.array(lengths)
+            rows = np.column_stack([(points - middle) / extent, np.concatenate(places)])
+            traces[i] = rows, np.array(lengths)
         return traces
 
 
 def share_points(lengths: Floats, points: int) -> Integers:
     """Share out `points` among strokes in proportion to their `lengths`, with one each at least if there are enough."""
-    least = int(points >= len(lengths))
-    exact = (points - least * len(lengths)) * (lengths + NO_LENGTH) / (lengths + NO_LENGTH).sum()
-    return np.asarray(np.diff(np.rint(np.cumsum(exact)), prepend=0) + least, int)
+    least = 1 if points >= len(lengths) else 0
+    spare = points - least * len(lengths)
+    weights = lengths + NO_LENGTH  # so that strokes that are all dots share evenly
+    exact = spare * weights / weights.sum()
+    rounded = np.diff(np.rint(np.cumsum(exact)), prepend=0)  # rounding the running total keeps the sum right
+    return np.asarray(rounded + least, int)
 
 
 class Resample(Projection, name="resample"):
@@ -84,7 +90,8 @@ class Resample(Projection, name="resample"):
         for _, lengths in X:
             if len(lengths) <= MOST_STROKES:
                 alike[len(lengths)].append(lengths)
-        self.seen_ = np.isin(np.arange(max(alike, default=0) + 1), list(alike))
+        most_strokes = max(alike, default=0)
+        self.seen_ = np.isin(np.arange(most_strokes + 1), list(alike))
         self.lengths_ = np.zeros((len(self.seen_), len(self.seen_)))
         for count, all_lengths in alike.items():
             self.lengths_[count, :count] = np.mean(all_lengths, axis=0)
@@ -100,10 +107,11 @@ class Resample(Projection, name="resample"):
 
     def transform(self, X: Floats) -> Floats:
         """Each trace from `SmoothStrokes` as a vector of `points` x values, and then as many y values."""
+        # The places to take, by the number of strokes. A number that training did not see uses the trace's own lengths.
         usual = {count: self._places(self.lengths_[count, :count]) for count in np.flatnonzero(self.seen_).tolist()}
         vectors = []
         for block in blocks(X):
-            # One interpolation serves the block, with the traces laid end to end.
+            # One interpolation serves the block, with the traces laid end to end. A stroke takes up 2 places.
             starts = np.cumsum([0, *(2 * len(lengths) for _, lengths in block[:-1])])
             rows = np.concatenate([points for points, _ in block])
             along = rows[:, 2] + np.repeat(starts, [len(points) for points, _ in block])

@@ -10,7 +10,7 @@ from inkdb.recognition.features.paths import strokes_of
 from inkdb.recognition.parts import Features, Projection, class_means
 from inkdb.records import Floats, Glyph, Ink, Integers
 
-HOOK = 0.03  # of the box's diagonal
+HOOK = 0.03  # of the box's diagonal: a shorter run in one direction is a slip of the pen
 ACROSS = 2  # zones
 DOWN = 3
 ZONES = ACROSS * DOWN
@@ -28,12 +28,16 @@ def direction_runs(stroke: Floats, shortest: float) -> list[int]:
     """
     moves = np.diff(stroke, axis=0)
     lengths = np.hypot(moves[:, 0], moves[:, 1])
-    codes = np.rint(np.arctan2(moves[:, 1], moves[:, 0]) / (np.pi / 4)).astype(int)[lengths > 0] % DIRECTIONS
+    has_moved = lengths > 0
+    angles = np.arctan2(moves[:, 1], moves[:, 0])
+    eighths_of_a_turn = np.rint(angles / (np.pi / 4)).astype(int)
+    codes = eighths_of_a_turn[has_moved] % DIRECTIONS
     if not len(codes):
         return []
-    starts = np.flatnonzero(np.diff(codes, prepend=-1))
-    kept = codes[starts][np.add.reduceat(lengths[lengths > 0], starts) >= shortest]
-    return [code for code, _ in groupby(kept.tolist())]
+    run_starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    run_lengths = np.add.reduceat(lengths[has_moved], run_starts)
+    kept = codes[run_starts][run_lengths >= shortest]
+    return [code for code, _ in groupby(kept.tolist())]  # joins equal runs that a short one had parted
 
 
 def _turns(runs: list[list[int]], signs: Sequence[int]) -> tuple[int, int]:
@@ -78,26 +82,34 @@ class Structure(Features, name="structure"):
         codes = [code for stroke_runs in runs for code in stroke_runs]
         starts = np.concatenate([stroke[:-1] for stroke in strokes])
         moves = np.concatenate([np.diff(stroke, axis=0) for stroke in strokes])
-        along = zones(starts[:, None] + moves[:, None] * _SUBSTEPS[:, None])
-        shares = np.bincount(along.ravel(), np.repeat(np.hypot(moves[:, 0], moves[:, 1]), len(_SUBSTEPS)), ZONES)
+        # Each move adds its length to the zone of each of its substeps.
+        substep_zones = zones(starts[:, None] + moves[:, None] * _SUBSTEPS[:, None])  # (moves, substeps)
+        lengths = np.hypot(moves[:, 0], moves[:, 1])
+        shares = np.bincount(substep_zones.ravel(), weights=np.repeat(lengths, len(_SUBSTEPS)), minlength=ZONES)
+        # A row for the start and one for the end, each with a 1 at its zone and a 1 at its direction.
         ends = np.zeros((2, ZONES + DIRECTIONS))
         ends[[0, 1], zones(points[[0, -1]])] = 1
         if codes:
             ends[[0, 1], [ZONES + codes[0], ZONES + codes[-1]]] = 1
-        ratio = np.log((width + HOOK * diagonal) / (height + HOOK * diagonal))
+        margin = HOOK * diagonal  # keeps the ratio of a flat trace finite
+        ratio = np.log((width + margin) / (height + margin))
         counts = [len(strokes), *_turns(runs, _DOWNWARDS), *_turns(runs, _RIGHTWARDS), ratio]
         return np.concatenate([counts, shares / (shares.sum() or 1), ends.ravel()])
 
 
 class PenUp(Projection, name="pen-up"):
-    """Appends exp(−|mean strokes − strokes|) for every class. The paper's own class alone would leak the label.
+    """Appends a column for every class: exp(−|the class's mean number of strokes − the sample's|).
+
+    The paper has it only for the sample's own class, which would leak the label.
 
     It takes the vectors of `Structure`, whose first column is the number of strokes.
     """
 
     def fit(self, X: Floats, y: Integers | None = None) -> Self:
+        """Find each class's mean number of strokes."""
         assert y is not None
-        self.strokes_ = class_means(X[:, :1], np.unique(y, return_inverse=True)[1])[:, 0]
+        _, class_numbers = np.unique(y, return_inverse=True)
+        self.strokes_ = class_means(X[:, :1], class_numbers)[:, 0]
         return self
 
     def transform(self, X: Floats) -> Floats:
