@@ -322,11 +322,33 @@ class Corpus(Collecting, Importing, Training, Releasing):
         with self._database.read() as connection:
             return undo.last_change(connection) if change is None else changes.change(connection, change)
 
-    def differences(self, change: int, among: Selection | None = None) -> list[Difference]:
-        """What the change with the number `change` did, field by field; with `among`, only to those samples."""
+    def differences(self, change: int, among: Selection | None = None, *, limit: int | None = None) -> list[Difference]:
+        """What the change with the number `change` did, field by field; with `among`, only to those samples.
+
+        With `limit`, only that many of the first differences are read.
+        """
         with self._database.read() as connection:
             ids = None if among is None else listing.ids_query(among._today._exact)
-            return differences.differences(connection, change, ids)
+            return differences.differences(connection, change, ids, limit)
+
+    def count_differences(self, change: int, among: Selection | None = None) -> int:
+        """How many entries `differences` has for the same `change` and `among`. For a large change it is far faster."""
+        with self._database.read() as connection:
+            ids = None if among is None else listing.ids_query(among._today._exact)
+            return differences.count_differences(connection, change, ids)
+
+    def changed_samples(self, change: int, *, limit: int | None = None) -> list[int]:
+        """The ids here of the samples that the change with the number `change` is about: all, or the first `limit`."""
+        with self._database.read() as connection:
+            return changes.changed_samples(connection, change, limit)
+
+    def changes_from_elsewhere(self) -> set[int]:
+        """The numbers of the changes whose `summary` was written in another corpus, and so may have its sample ids.
+
+        They came with a merge, or undo or redo one that did. `changed_samples` gives the ids in this corpus.
+        """
+        with self._database.read() as connection:
+            return imports.changes_from_elsewhere(connection)
 
     def undo_warnings(self, change: int) -> list[str]:
         """What a person should check after undoing `change`, such as labels given while two classes were one."""

@@ -236,13 +236,23 @@ def current_values(connection: Connection, field_edits: Iterable[Edit]) -> dict[
     return values
 
 
-def edits_of(connection: Connection, change_id: int, among: Select[Any] | None = None) -> Iterator[Edit]:
-    """A change's edits, or only those to the samples that `among` selects."""
+def edits_query(change_id: int, among: Select[Any] | None = None) -> Select[Any]:
+    """A query for a change's rows of the edits table, or only those about the samples that `among` selects."""
     # Format 0001 also recorded keys, which follow from the other fields.
-    query = select(edits).where(edits.c.change_id == change_id, edits.c.field != "key").order_by(edits.c.step)
+    query = select(edits).where(edits.c.change_id == change_id, edits.c.field != "key")
     if among is not None:
         query = query.where(edits.c.subject == "samples", edits.c.subject_id.in_(among))
-    for row in connection.execute(query):
+    return query
+
+
+def edits_of(connection: Connection, change_id: int) -> Iterator[Edit]:
+    """A change's edits, in order."""
+    return read_edits(connection, edits_query(change_id))
+
+
+def read_edits(connection: Connection, query: Select[Any]) -> Iterator[Edit]:
+    """Yield, in order, the edits of one change that `query` selects. It is an `edits_query`, perhaps narrowed."""
+    for row in connection.execute(query.order_by(edits.c.step)):
         yield Edit(row.subject, row.subject_id, row.field, json.loads(row.old), json.loads(row.new))
 
 
@@ -263,6 +273,19 @@ def log(connection: Connection, among: Select[Any] | None = None, limit: int | N
         touching = select(edits.c.change_id).where(edits.c.subject == "samples", edits.c.subject_id.in_(among))
         query = query.where(changes.c.id.in_(touching))
     return [_as_change(row) for row in connection.execute(query)]
+
+
+def changed_samples(connection: Connection, change_id: int, limit: int | None) -> list[int]:
+    """The ids of the samples that a change is about, in the order of its edits: all, or the first `limit`."""
+    change(connection, change_id)  # raises if there is no such change
+    query = select(edits.c.subject_id).where(edits.c.change_id == change_id, edits.c.subject == "samples")
+    ids: dict[int, None] = {}
+    with connection.execute(query.order_by(edits.c.step).execution_options(stream_results=True)) as rows:
+        for row in rows:
+            if len(ids) == limit:
+                break
+            ids[row.subject_id] = None
+    return list(ids)
 
 
 def _as_change(row: Row[Any]) -> Change:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Connection, Select, func, select
+from sqlalchemy import Connection, Select, case, func, select
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.history import changes
@@ -24,6 +24,8 @@ _BOOKKEEPING = {
     "reason_code",
     "checked",
 }
+_IS_VOTE = schema.edits.c.field.startswith(changes.VOTE)
+_NONE = "null"  # an edit's stored value for None
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,13 @@ class Difference:
     new: Any
 
 
-def differences(connection: Connection, change_id: int, among: Select[Any] | None = None) -> list[Difference]:
-    """What a change did, field by field: all of it, or only to the samples that `among` selects."""
+def differences(
+    connection: Connection, change_id: int, among: Select[Any] | None = None, limit: int | None = None
+) -> list[Difference]:
+    """What a change did, field by field: all of it, or only to the samples that `among` selects.
+
+    With `limit`, only that many of the first differences are read.
+    """
     changes.change(connection, change_id)  # raises if there is no such change
     names: dict[str, dict[int, str]] = {}  # by noun, and then by id
     for catalog in CATALOGS:
@@ -50,11 +57,9 @@ def differences(connection: Connection, change_id: int, among: Select[Any] | Non
     nouns = {catalog.table.name: catalog.noun for catalog in CATALOGS}
     vote_labels = _VoteLabels(connection, change_id, names["class"])
     shown: list[Difference] = []
-    for edit in changes.edits_of(connection, change_id, among):
+    for edit in changes.read_edits(connection, _shown_edits(change_id, among).limit(limit)):
         if edit.field.startswith(changes.VOTE):
             shown += vote_labels.differences(edit)
-        elif edit.field in _BOOKKEEPING or edit.old == edit.new:
-            continue
         elif edit.subject == "sources":
             shown.append(Difference("source", edit.subject_id, edit.field, edit.old, edit.new))
         elif noun := nouns.get(edit.subject):
@@ -65,7 +70,25 @@ def differences(connection: Connection, change_id: int, among: Select[Any] | Non
             field = edit.field.removesuffix("_id")
             old, new = _old_and_new(edit, names.get(field))
             shown.append(Difference("sample", edit.subject_id, field, old, new))
-    return shown
+    return shown[:limit]
+
+
+def count_differences(connection: Connection, change_id: int, among: Select[Any] | None = None) -> int:
+    """Count what `differences` lists for the same change and the same samples `among`, without reading it."""
+    changes.change(connection, change_id)  # raises if there is no such change
+    edits = schema.edits.c
+    replaces_a_vote = _IS_VOTE & (edits.old != _NONE) & (edits.new != _NONE)
+    total = func.sum(case((replaces_a_vote, 2), else_=1))
+    return connection.scalar(_shown_edits(change_id, among).with_only_columns(total)) or 0
+
+
+def _shown_edits(change_id: int, among: Select[Any] | None) -> Select[Any]:
+    """A query for those of the change's edits, to the samples `among` if given, that give at least one difference."""
+    edits = schema.edits.c
+    differs = edits.old != edits.new
+    repeats_a_vote = _IS_VOTE & (edits.new != _NONE)
+    query = changes.edits_query(change_id, among)
+    return query.where(differs | repeats_a_vote, edits.field.not_in(sorted(_BOOKKEEPING)))
 
 
 def _old_and_new(edit: changes.Edit, names: Mapping[int, str] | None) -> tuple[Any, Any]:
