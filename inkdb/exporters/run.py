@@ -1,4 +1,7 @@
-"""Checks a request to export, and runs its exporter."""
+"""Checks a request to export, and runs its exporter.
+
+A view makes a connection read the samples as a release froze them. With None, it reads the corpus as it is now.
+"""
 
 import os
 from collections.abc import Callable
@@ -39,7 +42,7 @@ class Format:
 
     module: str
     about: str = ""  # for the data card. A format without it is always a single file, and has no card
-    options: tuple[str, ...] = ()  # those that it takes, of the ones that not every format does
+    options: tuple[str, ...] = ()  # which it takes of size, crop, model, run and blank_unboxed
     needs: str = ""  # a query for the samples that it can hold
     suffixes: tuple[str, ...] = ()  # a destination with one of these is a single file
     of_pages: bool = False  # it holds whole pages, so only samples that were cut from one
@@ -112,12 +115,14 @@ def export(
     path = Path(destination).expanduser()
     with database.read() as connection, viewing(connection, view := _view(connection, parsed, options)):
         release = release_in_view(connection)
-        if options.release and release and not options.split and name != "corpus":
+        takes_split_of_release = options.release and not options.split and name != "corpus"
+        if release and takes_split_of_release:
             options = replace(options, split=release.facts["split"])
         is_folder = _is_folder(name, destination, options)
         _check_baseline(connection, options, is_folder)
 
-        any_status = bool(options.release) or (name == "corpus" and not query)
+        is_corpus_without_query = name == "corpus" and not query
+        any_status = bool(options.release) or is_corpus_without_query  # held and rejected samples match too
         matching = compile_query(connection, parsed, run=options.run, any_status=any_status, view=view)
         selecting = select_on_pages if form.of_pages else select
         selected = selecting(connection, matching, name, form.needs, options)
@@ -131,9 +136,11 @@ def export(
         if name == "corpus":
             from inkdb.exporters.formats.corpus import write_corpus
 
-            part = chosen if query or options.split or view else None
+            part = chosen if query or options.split or view else None  # None copies everything
             if part is None:
                 warnings += _about_erased_writers(connection)
+            if part is not None or options.anonymize:
+                warnings += _about_erasures_left_out(connection)
             count = write_corpus(connection, destination, part, options, database.path, progress)
             return Export(name, without_password(destination), count, {}, tuple(warnings))
         with staged(
@@ -165,7 +172,7 @@ def _write(job: Job, name: str, query: str) -> list[str]:
         warnings += _renumbered(job, query)
     if job.file_name is None:
         warnings += _describe_folder(job, name, query)
-    if job.first_ids:
+    if job.first_ids:  # a merge has changed some ids since the release was made
         warnings.append(_OTHER_IDS)
     return warnings
 
@@ -192,9 +199,23 @@ def _about_erased_writers(connection: Any) -> list[str]:
     ]
 
 
+def _about_erasures_left_out(connection: Any) -> list[str]:
+    """A warning, for a partial or anonymous copy of the corpus, if there is a record of erasures that it leaves out."""
+    from inkdb.corpus.upkeep.erased import has_erasures
+
+    if not has_erasures(connection):
+        return []
+    return [
+        "This corpus has a record of erased writers, which a partial or anonymous copy leaves out. So merging this "
+        "copy tells nobody of those withdrawals. Ask whoever has such a writer's samples to use `writers erase`, or "
+        "send them a whole copy to merge: one made with no query, --split, --release or --anonymize."
+    ]
+
+
 def _about_lines(connection: Any, chosen: Filter, form: Format, options: Options) -> list[str]:
     """Return a warning if the format `form` would shrink chosen samples that are words or lines into small squares."""
-    if options.crop or not {"size", "model"} & set(form.options):
+    draws_in_squares = "size" in form.options or "model" in form.options
+    if options.crop or not draws_in_squares:
         return []
     from inkdb.corpus.query.text_lines import has_lines
 
@@ -253,7 +274,7 @@ def _describe_folder(job: Job, name: str, query: str) -> list[str]:
     pictures = "dark on light, each at its own size" if job.options.crop else f"{job.size}×{job.size}, white on black"
     write_croissant(job, name, description, data_sums)
     write_card(job, name, FORMATS[name].about.format(pictures=pictures), query, description)
-    document_sums = checksums(job.folder, (), known=data_sums)
+    document_sums = checksums(job.folder, parts=(), known=data_sums)
     note_checksums(job.folder, (data_sums | document_sums).items())
     if description.licences:
         return []
@@ -267,6 +288,7 @@ def _renumbered(job: Job, query: str) -> list[str]:
     """
     if not query and not job.options.split:
         return []
+    # Widen the selection to every part, writer and session, and see how that would number its labels.
     wider = parse(query).without(lambda term: term.field.split(".")[0] in ("split", "writer", "session"))
     everyone = compile_query(job.connection, wider)
     if job.options.split:
@@ -286,7 +308,8 @@ def _checked(name: str, destination: str, options: Options) -> Format:
     """The format called `name`, once the destination and the options are known to suit it."""
     if name not in FORMATS:
         raise UsageError(f"There is no format '{name}'.{nearest(name, FORMATS)} There is: {', '.join(FORMATS)}.")
-    if not destination.strip() or destination == "-" or (is_url(destination) and name != "corpus"):
+    is_unfit_url = is_url(destination) and name != "corpus"  # only a corpus can go to a server
+    if not destination.strip() or destination == "-" or is_unfit_url:
         raise UsageError("Name the file or folder to export to.")
     for option in ("size", "crop", "model", "run", "blank_unboxed"):
         if getattr(options, option) and option not in FORMATS[name].options:

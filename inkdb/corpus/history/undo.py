@@ -137,6 +137,34 @@ def _stale_rows(direct: list[Edit], current: Mapping[FieldKey, Any]) -> set[RowK
 
 
 def undo_warnings(connection: Connection, change_id: int) -> list[str]:
+    """Warnings about what stays as it is when this change, a merge of classes or writers, is undone."""
+    return _labels_given_meanwhile(connection, change_id) + _merges_made_elsewhere(connection, change_id)
+
+
+def _merges_made_elsewhere(connection: Connection, change_id: int) -> list[str]:
+    """A warning for each class or writer that the change merged, and that stays merged after its undo.
+
+    A part of a corpus has what a merge did to its samples, but not the edit that joined the two rows.
+    """
+    is_merge = (changes.c.id == change_id, changes.c.kind == "catalog", ~changes.c.cancels)
+    if not connection.scalar(select(changes.c.id).where(*is_merge)):
+        return []
+    warnings = []
+    for catalog in (WRITERS, CLASSES):
+        table = catalog.table
+        old_values = select(edits.c.old).where(edits.c.change_id == change_id, edits.c.field == catalog.link.name)
+        source_ids = [json.loads(old) for old in connection.scalars(old_values.distinct())]
+        edited = select(edits.c.subject_id).filter_by(change_id=change_id, subject=table.name, field="merged_into")
+        staying = (table.c.id.in_(source_ids), table.c.id.not_in(edited), table.c.merged_into.is_not(None))
+        for name in connection.scalars(select(table.c.name).where(*staying).order_by(table.c.id)).all():
+            warnings.append(
+                f"The {catalog.noun} '{name}' stays merged into another, and does not get its samples back. "
+                "If this corpus is a part of another, undo the merge in that one."
+            )
+    return warnings
+
+
+def _labels_given_meanwhile(connection: Connection, change_id: int) -> list[str]:
     """Warnings about the samples that keep their label when this change, a merge of classes, is undone.
 
     While two classes are merged, a decision for either is stored as one for both. Undoing cannot tell them apart.
@@ -281,16 +309,18 @@ def _merged_message(change_id: int, noun: str, name: str) -> str:
     """The message for an undo that would bring back a merged writer, class or session."""
     return (
         f"Change {change_id} cannot be undone: it would bring back the {noun} '{name}', "
-        "which is merged into another. Undo that merge first; `inkdb log` has its number."
+        "which is merged into another. Undo that merge first; `inkdb log` has its number, if it was made here."
     )
 
 
 def _refuse_merged_label(connection: Connection, change_id: int, to_undo: list[Edit], replay: Replay) -> None:
-    """Raise `ConflictError` if reversing the edits `to_undo` would give a sample a class that is merged away."""
+    """Raise `ConflictError` if reversing the edits `to_undo` would bring back a merged class or writer."""
     for edit in to_undo:
         if edit.field in LINKS and edit.old != edit.new and edit.old in replay.merged[edit.field]:
-            name = connection.execute(select(CLASSES.table.c.name).where(CLASSES.table.c.id == edit.old)).scalar_one()
-            raise ConflictError(f"{_merged_message(change_id, 'class', name)} Or keep the merge, with --keep-later.")
+            catalog = LINKS[edit.field]
+            name = connection.execute(select(catalog.table.c.name).where(catalog.table.c.id == edit.old)).scalar_one()
+            message = _merged_message(change_id, catalog.noun, name)
+            raise ConflictError(f"{message} Or keep the merge, with --keep-later.")
 
 
 def _refuse_merged(connection: Connection, change_id: int) -> None:

@@ -5,6 +5,7 @@ names of their writers. `record` notes what is added, so that the merge can be r
 counts and warnings for the user.
 """
 
+import json
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -17,7 +18,7 @@ from inkdb.corpus.db.schema import HELD, samples
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.history.changes import CONFLICT
-from inkdb.corpus.history.imports import MERGE
+from inkdb.corpus.history.imports import MERGE, last_id
 from inkdb.corpus.merging.erasures import merge_erasures
 from inkdb.corpus.merging.identity import identity_of
 from inkdb.corpus.merging.namesakes import part_namesakes
@@ -116,6 +117,7 @@ def _join(
     summary.already_present = len(shared.same)
     known_classes = CLASSES.names(ours)
     known_writers = set(WRITERS.names(ours))
+    last_change = last_id(ours, schema.changes)
 
     names = MergedNames(theirs, ours, shared, prefix, record, summary)
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
@@ -146,6 +148,7 @@ def _join(
     merge_erasures(theirs, ours, set(sample_ids.values()), prefix, summary)
 
     names.warn_of_merges()
+    _warn_of_merges_undone(ours, last_change, summary)
     _warn_of_mix_ups(ours, prefix, known_writers, known_classes, summary)
     _report_conflicts(summary)
 
@@ -160,6 +163,34 @@ def _adopt_refusals(ours: Connection, refusals: Mapping[str, str], summary: Merg
         if name in WRITERS.names(ours):
             WRITERS.set(ours, name, {"consent": consent}, create=False)
             summary.warn(f"the writer {name} has consent={consent} there, and now here too.")
+
+
+def _warn_of_merges_undone(ours: Connection, last_change: int, summary: MergeSummary) -> None:
+    """Warn of our merges of writers or classes that they have undone. Such an undo does not part the two here.
+
+    `last_change` is the id of our newest change before theirs came.
+    """
+    edits = schema.edits
+    merging = schema.changes
+    undoing = schema.changes.alias()
+    newly_undone = (
+        select(edits.c.change_id, edits.c.subject_id, edits.c.new)
+        .join_from(edits, merging)
+        .join(undoing, undoing.c.id == merging.c.undone_by)
+        .where(undoing.c.id > last_change, undoing.c.undone_by.is_(None))
+        .where(edits.c.field == "merged_into", edits.c.old == "null")
+        .order_by(edits.c.change_id)
+    )
+    for catalog in (WRITERS, CLASSES):
+        table = catalog.table
+        for edit in ours.execute(newly_undone.where(edits.c.subject == table.name)).all():
+            row = ours.execute(select(table).where(table.c.id == edit.subject_id)).one()
+            if row.merged_into == json.loads(edit.new):
+                into = catalog.names_of(ours, [row.id])[row.id]
+                summary.warn(
+                    f"the merge of the {catalog.noun} '{row.name}' into '{into}' was undone there, but they stay one "
+                    f"here. To do the same: inkdb undo {edit.change_id}"
+                )
 
 
 def _warn_of_mix_ups(

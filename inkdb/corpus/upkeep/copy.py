@@ -191,7 +191,8 @@ def _values_in_part(column: Column[Any], chosen: Filter) -> Select[Any]:
 def _bring_former_names(source: Connection, target: Connection, copied: ColumnElement[bool]) -> None:
     """Copy, without details, the writers, classes and sessions that only the history names.
 
-    `copied` selects the rows of the originals that go into the copy.
+    One that is merged stays so, and its target comes too: otherwise an undo in the copy would bring it back. `copied`
+    selects the rows of the originals that go into the copy.
     """
     for catalog in CATALOGS:
         table = catalog.table
@@ -201,10 +202,15 @@ def _bring_former_names(source: Connection, target: Connection, copied: ColumnEl
             named.update(int(value) for value in (old, new) if value.isdigit())
         if link in originals.c:
             named.update(source.scalars(select(originals.c[link]).where(copied, originals.c[link].is_not(None))))
+        merge_targets = select(table.c.merged_into).where(among(named, table.c.id), table.c.merged_into.is_not(None))
+        named.update(source.scalars(merge_targets))
         lacking = named - set(target.scalars(select(table.c.id)))
-        for rows in rows_of(source, table, among(lacking, table.c.id)):
-            bare = {"details": {}, "declared": False, "merged_into": None}
-            target.execute(table.insert(), [row | bare for row in rows])
+        _copy_rows(source, target, table, among(lacking, table.c.id), _without_details)
+
+
+def _without_details(row: Row) -> Row:
+    """The row of a writer, class or session with no details, and listed only if it has samples."""
+    return row | {"details": {}, "declared": False}
 
 
 def _continue_numbering(source: Connection, target: Connection) -> None:

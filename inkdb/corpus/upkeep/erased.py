@@ -96,6 +96,11 @@ def digests_of(data: Ink | Glyph) -> Iterator[bytes]:
         yield digest_of(Glyph(drawn, WHITE - picture(data, CROP_OF_INK)))
 
 
+def has_erasures(connection: Connection) -> bool:
+    """Whether the corpus has a record of any erased writer."""
+    return connection.scalar(select(schema.erased.c.key).limit(1)) is not None
+
+
 class Erased:
     """The hashes that erasures have left in a corpus. It is false if there are none."""
 

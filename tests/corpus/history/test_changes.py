@@ -7,6 +7,8 @@ from builders import digits_file, state, write
 from sheets import sheet
 
 import inkdb
+from inkdb.corpus.history.catalogs import WRITERS
+from inkdb.corpus.history.changes import Edit, record
 
 
 def one(corpus, sample_id):
@@ -210,3 +212,13 @@ def test_a_reviewed_cut_that_is_no_longer_made_is_retired_once_its_review_is_und
     assert one(corpus, 2).status == "ok"
     corpus.undo(decision.id)
     assert one(corpus, 2).status == "rejected"
+
+
+def test_an_undo_that_would_bring_back_a_merged_writer_names_that_writer(digits):
+    with digits._database.write() as connection:
+        ids = WRITERS.ids(connection)
+        moved = record(connection, "move", [Edit("samples", 49, "writer_id", ids["w5"], ids["w4"])])
+    digits.writers.set("w5", {"age": None})
+    digits.writers.merge("w5", "w6")
+    with pytest.raises(inkdb.ConflictError, match="bring back the writer 'w5'"):
+        digits.undo(moved.id)
