@@ -35,9 +35,14 @@ class PageJob:
         """What identifies the page, whatever its file is called."""
         return self.reading.sha256, self.page
 
+    @property
+    def prefix(self) -> str:
+        """What a message about the page begins with: its number, if the file has several."""
+        return f"page {self.page}: " if self.pages > 1 else ""
+
     def problem(self, message: str) -> Problem:
         """A problem of the file, which names this page if there are several."""
-        return Problem(self.reading.path, None, f"page {self.page}: {message}" if self.pages > 1 else message)
+        return Problem(self.reading.path, None, self.prefix + message)
 
 
 def loaded(path: str) -> Reading:

@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 
 from inkdb.errors import InputError
 from inkdb.records import LAYOUT, Found, Place
+from inkdb.text.held_warnings import HeldWarning
 
 from ..decoding import decode
 from .cutting import CutSettings
 from .files import PageJob
 from .label import lone_page
-from .label.messages import curing_options, unused_marks, warnings_of
+from .label.messages import curing_options, held_groups, unused_marks, warnings_of
 from .label.row_labels import asked_by_row
 from .layout import ANY, SKIP, Layout
 from .overlay import Overlays
@@ -67,6 +68,8 @@ def add_samples(
     corners_cannot_help = bool(settings.corners or not settings.shape)
     if options := curing_options(page, verdict, settings.turns, corners_cannot_help):
         reading.recut_with.append((f"page={job.page}", *options) if job.pages > 1 else options)
+    for group in held_groups(samples, job.prefix):
+        reading.warnings.append(HeldWarning(reading.path, None, group.message(), group))
     reading.warnings += [job.problem(warning) for warning in warnings_of(verdict, unexplained)]
 
 

@@ -1,11 +1,13 @@
 """What the user is told about a page: what is held and why, and what ink went into no sample."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from inkdb.records import Box, code_of
-from inkdb.text.names import counted, some
+from inkdb.records import Box, Found, Place, code_of
+from inkdb.text.held_warnings import HeldGroup
+from inkdb.text.names import counted
 
 from ..pieces import CutPage, PageVerdict
 from .page_doubts import TWICE_AS_MANY, UPSIDE_DOWN
@@ -50,23 +52,21 @@ def curing_options(cut_page: CutPage, verdict: PageVerdict, turns: int, corners_
     return ("--corners", "X,Y,X,Y,X,Y,X,Y") if does_not_fit and not corners_cannot_help else ()
 
 
+def held_groups(samples: Sequence[Found], prefix: str) -> list[HeldGroup]:
+    """Group the held ones among a page's `samples` by their reason. `prefix` begins each group's message."""
+    places: dict[str, list[Place]] = defaultdict(list)
+    for found in samples:
+        if found.held and found.place:
+            places[found.held].append(found.place)
+    return [HeldGroup(reason, tuple(held), len(samples), prefix) for reason, held in places.items()]
+
+
 def warnings_of(verdict: PageVerdict, unexplained: int) -> list[str]:
-    """The warnings about a page: one for each reason to hold characters, its notes, and one for unused ink.
+    """The warnings about a page as a whole: its notes, and one for unused ink.
 
     `unexplained` counts the marks of a character's size that went into no sample.
     """
-    rows: dict[str, Counter[int]] = defaultdict(Counter)
-    for cut in verdict.cuts:
-        if cut.held:
-            rows[cut.held][cut.row] += 1
-    warnings = []
-    for reason, counts in rows.items():
-        where = ""
-        if counts.total() < len(verdict.cuts):
-            noun = "rows" if len(counts) > 1 else "row"
-            where = f"{noun} {some([str(row) for row in counts])}: "
-        warnings.append(f"{where}{reason}. Held {counted(counts.total(), 'character')}.")
-    warnings += [f"{note}." for note in verdict.notes]
+    warnings = [f"{note}." for note in verdict.notes]
     if unexplained:
         warnings.append(
             f"{counted(unexplained, 'mark')} of a character's size went into no sample. If that is only print, "

@@ -17,6 +17,7 @@ from inkdb.corpus.history.changes import Edit
 from inkdb.corpus.history.replay import with_effects
 from inkdb.corpus.ingest import reimport, updates
 from inkdb.corpus.ingest.earlier import EarlierSources
+from inkdb.corpus.ingest.held import HeldCharacters
 from inkdb.corpus.ingest.insert import Store, note_attributes
 from inkdb.corpus.ingest.own_exports import OwnExports
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample, pack_file
@@ -90,6 +91,7 @@ class Ingest:
         self._dry_run = dry_run
         self._command = command
         self._earlier = EarlierSources(self._paths)
+        self._held = HeldCharacters()
         self._batch = _Batch()
         self._copies: dict[bytes, int] = {}  # for `pack_file`, which numbers identical samples
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
@@ -106,7 +108,7 @@ class Ingest:
     def add(self, reading: Reading) -> None:
         """Queue one file's samples and note its problems. The queue is stored whenever it is full."""
         self.summary.problems += reading.problems
-        self.summary.warnings += reading.warnings
+        self.summary.warnings += self._held.warnings_of(reading)
         self.summary.already_present += reading.present
         if reading.samples:
             self.summary.files += 1
@@ -125,6 +127,7 @@ class Ingest:
         """Store what is still queued, deal with the files that were imported before, and return the summary."""
         self._flush()
         self._settle_doubts()
+        self._held.recount(self.summary)
         self.summary.warnings += self._writers.warnings() + self._own_exports.warnings()
         self._summarise_names()
         return self.summary
@@ -207,6 +210,7 @@ class Ingest:
 
     def _refuse(self, comparison: FileComparison) -> None:
         """Report a file that differs from its earlier import, when --update was not given."""
+        self._held.note_comparison(comparison, is_stored=False)
         self.summary.already_present += len(comparison.same)
         if comparison.only_evidence_differs:
             self.summary.already_present += len(comparison.changed)
@@ -258,6 +262,7 @@ class Ingest:
 
         Samples with the same content as their stored ones stay, since their keys will show that they are present.
         """
+        self._held.note_comparison(comparison, is_stored=True)
         paired = {pending for pending, _ in comparison.changed}
         paired |= {pending for pending, row in comparison.same if row.digest != pending.packed.digest}
         file = comparison.file
@@ -295,6 +300,7 @@ class Ingest:
             for keys in chunks(incoming_keys):
                 present.update(connection.scalars(select(samples.c.key).where(samples.c.key.in_(keys))))
         if present:
+            self._held.note_present(connection, files)
             for file in files:
                 file.samples = [pending for pending in file.samples if pending.key not in present]
         self._own_exports.leave_out(connection, files)
@@ -322,6 +328,7 @@ class Ingest:
                 if pending in erased or arrival.writer in erased_writers
             }
             if left_out:
+                self._held.leave_out(file.reading, left_out)
                 file.samples = [pending for pending in file.samples if pending.found not in left_out]
                 file.reading.samples = [found for found in file.reading.samples if found not in left_out]
                 message = (

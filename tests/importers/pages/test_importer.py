@@ -1,4 +1,5 @@
 import os
+import re
 
 import cv2
 import numpy as np
@@ -320,3 +321,56 @@ def test_a_page_with_every_label_swapped_is_held():
     rows, swapped = [list("01" * 4)] * 3, [list("10" * 4)] * 3
     odd, *others = cut([sheet(own, seed, ruling="grid") for seed, own in enumerate([swapped, *[rows] * 4])], rows)
     assert (accepted(odd), [len(accepted(samples)) for samples in others]) == ([], [24] * 4)
+
+
+@pytest.fixture
+def held_page(corpus):
+    """A page whose 40 characters are all held, since its grid has another size than the layout. Returns that layout."""
+    layout = layout_file([row[:5] for row in ROWS[:2]])
+    summary = corpus.import_pages(sheet(ROWS, ruling="grid").save("p.bmp"), layout=layout, font="none")
+    assert held_warnings(summary) == ["Held 40 characters."]
+    return layout
+
+
+def held_warnings(summary):
+    """The last sentence of each warning that counts characters."""
+    endings = [warning.message.rpartition(". ")[2] for warning in summary.warnings]
+    return [ending for ending in endings if re.search(r"\d characters?\.$", ending)]
+
+
+AGAIN = {
+    "import": lambda corpus, layout: corpus.import_pages("p.bmp", layout=layout, font="none"),
+    "dry run": lambda corpus, layout: corpus.import_pages("p.bmp", layout=layout, font="none", dry_run=True),
+    "recut": lambda corpus, layout: corpus.recut("id=1", layout=layout),
+    "other threshold": lambda corpus, layout: corpus.recut("id=1", layout=layout, binarize="otsu"),
+    "other file": lambda corpus, layout: corpus.import_pages(
+        sheet(ROWS, ruling="grid").save("copy.png"), layout=layout, font="none"
+    ),
+}
+
+
+@pytest.mark.parametrize("again", AGAIN.values(), ids=AGAIN)
+def test_a_page_warns_only_of_what_still_waits_for_review(corpus, held_page, again):
+    corpus.select("row=0 status=held").reject()
+    corpus.select("row=1 status=held").relabel("x")
+    summary = again(corpus, held_page)
+    assert held_warnings(summary) == ["Held 24 characters."]
+    assert summary.warnings[0].message.startswith("rows 2, 3, 4: ")
+    assert len(corpus.select("status=held")) == 24
+    assert summary.recut_with
+
+    corpus.select("status=held").reject()
+    summary = again(corpus, held_page)
+    assert held_warnings(summary) == []
+    assert summary.recut_with == []
+
+
+def test_a_recut_counts_what_it_holds_anew_and_a_refused_one_holds_nothing(corpus, cli):
+    corpus.import_pages(sheet(ROWS, ruling="grid").save("p.bmp"), layout=layout_file(ROWS), font="none")
+    corpus.select("row=0").accept()
+    wrong = layout_file([row[:5] for row in ROWS[:2]])
+    (refused,) = cli("import", "pages", "p.bmp", "--layout", wrong, "--font", "none", "--json").lines
+    assert refused["warnings"][0].keys() == {"file", "line", "message"}
+    assert refused["warnings"][0]["message"].endswith("This cut would hold 32 characters.")
+    assert held_warnings(corpus.recut("id=1", layout=wrong)) == ["Held 32 characters."]
+    assert len(corpus.select("status=held")) == 32
