@@ -316,3 +316,21 @@ def test_two_classes_that_one_writer_swaps_throughout_are_raised_and_counted(lab
     add(lab, "x", TEN * 3, labels="0173456289" * 3, seed=50)
     done = lab.audit("writer=x", checks="label")
     assert (len(done.findings), done.likely_wrong > 3, done.confused) == (6, True, ())
+
+
+def test_many_findings_of_one_kind_do_not_hide_the_others(lab, cli):
+    add(lab, "twin", "01", labels="07", seed=0)
+    for name in ("first", "second", "third"):
+        assert cli("split", "create", name, "--by", "sample").status == 0
+    findings = lab.audit().findings
+    kinds = {(f.facts["split"], f.facts.get("exact")) for f in findings if f.check == "leak"}
+    lines = cli("audit").out.splitlines()
+    words = {None: "the writer", True: ": identical", False: ": nearly identical"}
+    for split, exact in kinds:
+        assert any(words[exact] in line and line.endswith(f"split {split}") for line in lines)
+
+    checks = {finding.check for finding in findings}
+    printed = cli("audit", "--limit", len(checks)).out
+    assert set(re.findall(r"(?m)^(\w+)(?:,.*)?:$", printed)) == checks
+    listed = cli("audit", "--limit", 8, "--json").lines
+    assert [line["message"] for line in listed] == [finding.message for finding in findings[:8]]

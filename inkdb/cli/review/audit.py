@@ -1,5 +1,6 @@
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import Annotated, Any
 
 import typer
@@ -10,7 +11,7 @@ from inkdb.cli.options import Json, Query, Seed, checked, command, joined, liste
 from inkdb.records import CHECKS, Finding
 from inkdb.text.names import counted, some
 
-SHOWN = 5  # findings of each check, without --limit
+SHOWN = 5  # findings of each check, without --limit; more if it has more kinds
 MOST_PAIRS = 12  # of classes that look alike
 MOST_IDS = 50  # in a suggested command
 MOST_IDS_SHOWN = 6  # before a finding's message
@@ -19,6 +20,13 @@ _LEAK_KINDS = {
     None: ("writer", "writers"),
     True: ("group of identical samples", "groups of identical samples"),
     False: ("group of near copies", "groups of near copies"),
+}
+# The facts that tell one kind of a check's findings from another, in the printed list.
+_KIND_FACTS = {
+    "duplicate": ("exact", "across_labels"),
+    "leak": ("split", "exact"),
+    "outlier": ("kind",),
+    "writer": ("fault",),
 }
 
 
@@ -34,7 +42,8 @@ def audit(
             min=0,
             max=2**31,
             metavar="N",
-            help="List the N worst; with --check label, whatever their score. That flags no more.",
+            help="List N findings, the worst of each kind in turn; with --json, the N worst. "
+            "With --check label, whatever their score. That flags no more.",
         ),
     ] = None,
     again: Annotated[bool, typer.Option("--again", help="Also doubt the samples that were checked singly.")] = False,
@@ -83,12 +92,43 @@ def _print_audit(context: typer.Context, result: "inkdb.Audit", limit: int | Non
     output.table(["check", ">findings", ""], rows)
     for remark in _about_labels(context, result):
         output.say(remark)
+    to_show = _few_of_each(by_check) if limit is None else _shared_out(result.findings, limit)
+    shown_ids = set(map(id, to_show))
     for check, findings in by_check.items():
-        shown = _of_check(result.findings[:limit], check)
-        if limit is None and check != "writer":
-            shown = shown[:SHOWN]
+        shown = [finding for finding in findings if id(finding) in shown_ids]
         if shown:
-            _print_findings(context, check, shown, len(findings))
+            _print_findings(context, check, shown, findings)
+
+
+def _few_of_each(by_check: dict[str, list[Finding]]) -> list[Finding]:
+    """Choose a few findings of each check, with at least one of each kind, and all those of the writer check."""
+    chosen = []
+    for check, findings in by_check.items():
+        kinds = _by_kind(findings)
+        most = len(findings) if check == "writer" else max(SHOWN, len(kinds))
+        chosen += _in_turn(kinds)[:most]
+    return chosen
+
+
+def _shared_out(findings: Sequence[Finding], limit: int) -> list[Finding]:
+    """Choose `limit` of the findings, which come worst first. The checks take turns, and so do the kinds of each."""
+    checks = dict.fromkeys(finding.check for finding in findings)
+    queues = [_in_turn(_by_kind(_of_check(findings, check))) for check in checks]
+    return _in_turn(queues)[:limit]
+
+
+def _by_kind(findings: Sequence[Finding]) -> list[list[Finding]]:
+    """Group one check's findings by their kind, keeping their order."""
+    kinds = defaultdict(list)
+    for finding in findings:
+        kind = tuple(finding.facts.get(fact) for fact in _KIND_FACTS.get(finding.check, ()))
+        kinds[kind].append(finding)
+    return list(kinds.values())
+
+
+def _in_turn(groups: Iterable[Sequence[Finding]]) -> list[Finding]:
+    """The first finding of each group, then the second of each, and so on."""
+    return [finding for turn in zip_longest(*groups) for finding in turn if finding is not None]
 
 
 def _about_labels(context: typer.Context, result: "inkdb.Audit") -> Iterator[str]:
@@ -167,11 +207,15 @@ def _count_by_fact(findings: Sequence[Finding], fact: str) -> str:
     return ", ".join(f"{count:,} {value}" for value, count in counts.most_common())
 
 
-def _print_findings(context: typer.Context, check: str, shown: Sequence[Finding], total: int) -> None:
-    """Print the `shown` findings of one check, which has `total` in all."""
+def _print_findings(context: typer.Context, check: str, shown: list[Finding], findings: list[Finding]) -> None:
+    """Print the `shown` ones among all the `findings` of one check. Both come worst first."""
     output.say()
-    of_total = f", the worst {len(shown):,} of {total:,}" if total > len(shown) else ""
-    output.say(f"{check}{of_total}:")
+    if len(shown) == len(findings):
+        output.say(f"{check}:")
+    elif shown == findings[: len(shown)]:
+        output.say(f"{check}, the worst {len(shown):,} of {len(findings):,}:")
+    else:
+        output.say(f"{check}, {len(shown):,} of {len(findings):,}, the worst of each kind in turn:")
     for finding in shown:
         is_leaked_writer = "split" in finding.facts and "writer" in finding.facts
         if check == "writer" or is_leaked_writer:
