@@ -5,8 +5,11 @@ from dataclasses import replace
 
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.history.catalogs import CATALOGS
+from inkdb.corpus.db.views import viewing
+from inkdb.corpus.history.catalogs import CATALOGS, CatalogTable
 from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, Field, field_named
+from inkdb.corpus.query.release_names import names_in_release
+from inkdb.corpus.query.releases import release_in_view
 from inkdb.corpus.query.syntax import Term, Value
 from inkdb.errors import nearest
 from inkdb.text.lookalikes import shape_of
@@ -32,18 +35,41 @@ def unmatched(connection: Connection, term: Term) -> list[str]:
     missing = _missing(connection, field, term)
     if not missing:
         return []
+    catalog = next((catalog for catalog in CATALOGS if catalog.noun == name), None)
     if len(missing) > MOST_HINTED:
-        return [f"No {name} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}."]
+        hint = _release_hint(connection, catalog, term, missing)
+        return [f"No {name} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}.{hint}"]
     known = _values(connection, field, None, MOST_KNOWN)
-    former: dict[str, str] = {}
-    for catalog in CATALOGS:
-        if catalog.noun == name:
-            former.update(catalog.former_names(connection))
+    former = catalog.former_names(connection) if catalog else {}
     warnings = []
     for text in missing:
-        hint = f" It is called '{former[text]}' now." if text in former else _hint(name, text, known)
+        hint = _release_hint(connection, catalog, term, [text])
+        if not hint:
+            hint = f" It is called '{former[text]}' now." if text in former else _hint(name, text, known)
         warnings.append(f"No {name} matches '{text}'.{hint}")
     return warnings
+
+
+def _release_hint(connection: Connection, catalog: CatalogTable | None, term: Term, missing: list[str]) -> str:
+    """A sentence on what the release in view calls those that the term's `missing` values match today.
+
+    It is empty if there is no release in view or no `catalog` of such names, or if none of them had another name.
+    """
+    release = release_in_view(connection)
+    if release is None or catalog is None:
+        return ""
+    texts = set(missing)
+    unmatched_term = replace(term, values=tuple(value for value in term.values if value.text in texts))
+    with viewing(connection, None):
+        today = _values(connection, field_named(connection, catalog.noun), unmatched_term, None)
+        frozen = names_in_release(connection, catalog, release.id, today)
+    if not frozen:
+        return ""
+    renamed = []
+    for name, frozen_names in frozen.items():
+        quoted = " and ".join(f"'{frozen_name}'" for frozen_name in frozen_names)
+        renamed.append(f"'{name}' is {quoted}")
+    return f" A release keeps the names that it was made with: in {release.name}, {some(renamed)}."
 
 
 def _values(connection: Connection, field: Field, term: Term | None, limit: int | None) -> list[str]:

@@ -205,3 +205,28 @@ def test_a_repeated_option_is_used_or_named(digits, cli):
 def test_a_former_name_leads_to_the_present_one(digits):
     digits.writers.rename("w2", "bob")
     assert digits.select("writer!=w2").warnings == ("No writer matches 'w2'. It is called 'bob' now.",)
+
+
+KEPT = "A release keeps the names that it was made with: in v1,"
+
+
+@pytest.mark.parametrize(("field", "catalog"), [("writer", "writers"), ("class", "classes"), ("session", "sessions")])
+def test_a_new_name_leads_to_the_one_in_a_release(digits, field, catalog):
+    old = getattr(next(iter(digits.select())), "label" if field == "class" else field)
+    digits.create_release("v1")
+    getattr(digits, catalog).rename(old, "new")
+    for value in ("new", "ne*"):
+        (warning,) = digits.select(f"{field}={value} release=v1").warnings
+        assert warning == f"No {field} matches '{value}'. {KEPT} 'new' is '{old}'."
+    (warning,) = digits.select(f"{field}=new,b,c,d release=v1").warnings
+    assert warning.endswith(f"{KEPT} 'new' is '{old}'.")
+    (warning,) = digits.select(f"{field}=unknown release=v1").warnings
+    assert KEPT not in warning
+
+
+def test_a_merged_name_leads_to_all_its_names_in_a_release(digits):
+    digits.create_release("v1")
+    digits.classes.merge("1", "2")
+    (merged,) = {sample.label for sample in digits.select("imported_label=1,2")}
+    digits.classes.rename(merged, "new")
+    assert digits.select("class=new release=v1").warnings == (f"No class matches 'new'. {KEPT} 'new' is '1' and '2'.",)
