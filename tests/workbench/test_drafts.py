@@ -166,3 +166,44 @@ def test_a_note_on_the_typed_layout_is_shown_with_the_first_page(corpus):
     draft.layout = TYPED.replace(" ", ",")
     draft.cut()
     assert "The layout: its commas were read as separators, not as parts of labels." in draft.pages[0].messages
+
+
+@pytest.mark.parametrize("degrees", [90, 180, 270])
+def test_the_preview_turns_and_corners_put_on_it_reach_the_importer(corpus, window, degrees):
+    upright = with_gaps(1)
+    Image.fromarray(upright.grey).rotate(degrees, expand=True).save("w1.png")
+    page = window.open("pages").page
+    page.get_by_role("link", name="Add scans").click()
+    window.sees("Choose some scans")
+    page.get_by_label("Scans or photos").set_input_files("w1.png")
+    page.get_by_label("Layout").fill(TYPED)
+    expect(page.locator(".scan image")).to_be_visible()
+    page.get_by_label("Turn").select_option(str(degrees))
+    picture = page.locator(".scan image").bounding_box()
+    height, width = upright.grey.shape
+    assert picture["width"] / picture["height"] == pytest.approx(width / height, rel=0.01)
+    across, down = {90: (1, 0), 180: (1, 1), 270: (0, 1)}[degrees]  # where the file's first pixel is shown
+    first_pixel = picture["x"] + across * picture["width"], picture["y"] + down * picture["height"]
+    assert window.on_scan(0, 0) == pytest.approx(first_pixel, abs=2)
+
+    press(window, "Show where the grid is")
+    wanted = corners_of(upright)
+    for corner, name in enumerate(["Top left", "Top right", "Bottom right", "Bottom left"]):
+        handle = page.get_by_role("button", name=f"{name} corner")
+        x, y = middle_of(handle)
+        handle.press("Shift+ArrowRight")
+        assert middle_of(handle) == pytest.approx((x + 0.02 * picture["width"], y), abs=2)
+        across, down = wanted[2 * corner : 2 * corner + 2]
+        place = picture["x"] + across * picture["width"], picture["y"] + down * picture["height"]
+        window.drag(middle_of(handle), place)
+    press(window, "Show the cut")
+    expect(page.locator(".scan .box.ok")).to_have_count(18)
+    press(window, "Store 1 page")
+    window.sees("18 characters added.")
+    cells = [(sample.place.row, sample.place.column, sample.label) for sample in corpus.select()]
+    assert cells == [(row, column, ROWS[row][column]) for row in range(3) for column in (0, 1, 2, 5, 6, 7)]
+
+
+def middle_of(element):
+    box = element.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2

@@ -1,4 +1,7 @@
-/** One page of a draft: its picture, the boxes that it was cut into, and a grid whose corners can be dragged. */
+/**
+ * One page of a draft: its picture, the boxes that it was cut into, and a grid whose corners can be dragged.
+ * Boxes and corners are always those of the scan as it is in its file, as the importer has them. Only the drawing turns.
+ */
 
 import { clamp, fill, html, svg } from "./dom.js";
 import { spelt } from "./words.js";
@@ -8,6 +11,8 @@ import { spelt } from "./words.js";
 /** @typedef {[number, number]} Point */
 
 const CORNERS = ["Top left", "Top right", "Bottom right", "Bottom left"];
+const QUARTER = 90; // degrees
+const QUARTERS = 4; // in a whole turn
 const BEYOND = 0.05; // of the picture: how far outside it a corner can be put
 const HANDLE = 0.014; // of the picture's longer side
 const STEP = 0.002; // of the picture, for one press of an arrow; ten times that with Shift
@@ -33,6 +38,30 @@ function perspective([x0 = 0, y0 = 0, x1 = 0, y1 = 0, x2 = 0, y2 = 0, x3 = 0, y3
   };
 }
 
+/**
+ * Gives a direction after some quarter turns clockwise.
+ * @param {Point} direction
+ * @param {number} turns From 0 up.
+ * @returns {Point}
+ */
+function turned([x, y], turns) {
+  return turns ? turned([-y, x], turns - 1) : [x, y];
+}
+
+/**
+ * Says which corner is at the top left once the scan is turned. The importer begins the layout at that one.
+ * @param {number[]} corners The x and y of each, in shares of the scan.
+ * @param {number} turns Quarter turns clockwise.
+ */
+function topLeftOf(corners, turns) {
+  const sums = CORNERS.map((_, corner) => {
+    const [x = 0, y = 0] = corners.slice(2 * corner);
+    const [across, down] = turned([x, y], turns);
+    return across + down;
+  });
+  return sums.indexOf(Math.min(...sums));
+}
+
 export class DraftScan {
   /**
    * @param {string} address
@@ -45,29 +74,40 @@ export class DraftScan {
     this.onMoved = onMoved;
     /** @type {number[] | null} */
     this.corners = null;
+    this.turns = 0; // quarters, clockwise
     this.boxes = svg("g");
     this.lines = svg("path", { class: "cells" });
-    this.handles = CORNERS.map((name, corner) => this.handle(name, corner));
+    this.handles = CORNERS.map((_, corner) => this.handle(corner));
     this.grid = svg("g", {}, this.lines, this.handles);
-    const viewBox = [-BEYOND * width, -BEYOND * height, (1 + 2 * BEYOND) * width, (1 + 2 * BEYOND) * height];
     const picture = svg("image", { href: address, width, height, preserveAspectRatio: "none" });
-    const frame = { viewBox: viewBox.join(" "), role: "group", "aria-label": "The scan" };
-    this.drawing = svg("svg", frame, picture, this.boxes, this.grid);
+    /** @type {SVGGElement} */
+    this.sheet = svg("g", {}, picture, this.boxes, this.grid);
+    this.drawing = svg("svg", { role: "group", "aria-label": "The scan" }, this.sheet);
     this.element = html("div", { class: "scan whole" }, this.drawing);
+    this.turn(0);
   }
 
   /**
-   * @param {string} name
-   * @param {number} corner
+   * Turns the drawing about its middle. Call it before `showGrid` and `showBoxes`.
+   * @param {number} degrees Clockwise: 0, 90, 180 or 270.
    */
-  handle(name, corner) {
+  turn(degrees) {
+    this.turns = degrees / QUARTER;
+    const sides = this.turns % 2 ? [this.height, this.width] : [this.width, this.height];
+    const [across = 0, down = 0] = sides.map((side) => (1 + 2 * BEYOND) * side);
+    const viewBox = [(this.width - across) / 2, (this.height - down) / 2, across, down];
+    this.drawing.setAttribute("viewBox", viewBox.join(" "));
+    this.sheet.setAttribute("transform", `rotate(${degrees} ${this.width / 2} ${this.height / 2})`);
+  }
+
+  /** @param {number} corner */
+  handle(corner) {
     /** @type {SVGCircleElement} */
     const made = svg("circle", {
       class: "corner",
       r: HANDLE * Math.max(this.width, this.height),
       tabindex: 0,
       role: "button",
-      "aria-label": `${name} corner. The arrows move it`,
       pointerdown: (event) => made.setPointerCapture(event.pointerId),
       pointermove: (event) => made.hasPointerCapture(event.pointerId) && this.dragTo(corner, event),
       keydown: (event) => this.nudge(corner, event),
@@ -80,7 +120,7 @@ export class DraftScan {
    * @param {PointerEvent} event
    */
   dragTo(corner, event) {
-    const point = new DOMPoint(event.clientX, event.clientY).matrixTransform(this.drawing.getScreenCTM()?.inverse());
+    const point = new DOMPoint(event.clientX, event.clientY).matrixTransform(this.sheet.getScreenCTM()?.inverse());
     this.move(corner, point.x / this.width, point.y / this.height);
   }
 
@@ -94,7 +134,8 @@ export class DraftScan {
     event.preventDefault();
     const step = event.shiftKey ? 10 * STEP : STEP;
     const [x = 0, y = 0] = this.corners.slice(2 * corner);
-    this.move(corner, x + step * direction[0], y + step * direction[1]);
+    const [across, down] = turned(direction, QUARTERS - this.turns); // from the screen back to the scan
+    this.move(corner, x + step * across, y + step * down);
   }
 
   /**
@@ -109,14 +150,16 @@ export class DraftScan {
 
   /**
    * @param {number[] | null} corners
-   * @param {number} rows
+   * @param {number} rows Of the layout, which lie across the turned scan.
    * @param {number} columns
    */
   showGrid(corners, rows, columns) {
     this.corners = corners;
     this.grid.style.display = corners ? "" : "none";
     if (!corners) return;
-    const at = perspective(corners.map((share, index) => share * (index % 2 ? this.height : this.width)));
+    const first = topLeftOf(corners, this.turns);
+    const inOrder = [...corners.slice(2 * first), ...corners.slice(0, 2 * first)];
+    const at = perspective(inOrder.map((share, index) => share * (index % 2 ? this.height : this.width)));
     const path = [];
     for (let row = 0; row <= rows; row++) path.push(`M${at(0, row / rows)}L${at(1, row / rows)}`);
     for (let column = 0; column <= columns; column++)
@@ -124,6 +167,8 @@ export class DraftScan {
     this.lines.setAttribute("d", path.join(""));
     for (const [corner, handle] of this.handles.entries()) {
       const [x = 0, y = 0] = corners.slice(2 * corner);
+      const name = CORNERS.at(corner - first);
+      handle.setAttribute("aria-label", `${name} corner. The arrows move it`);
       handle.setAttribute("cx", String(x * this.width));
       handle.setAttribute("cy", String(y * this.height));
     }
@@ -136,7 +181,11 @@ export class DraftScan {
     const elements = boxes.flatMap(({ box: [x, y, width, height], label, held }) => {
       const status = held ? "held" : "ok";
       const outline = svg("rect", { x, y, width, height }, held && svg("title", {}, held));
-      const text = svg("text", { x: x + width / 2, y: y - size / 4, "font-size": size }, spelt(label, "?"));
+      const middle = { x: x + width / 2, y: y + height / 2 };
+      const shownHeight = this.turns % 2 ? width : height;
+      const upright = `rotate(${-QUARTER * this.turns} ${middle.x} ${middle.y})`;
+      const above = { x: middle.x, y: middle.y - shownHeight / 2 - size / 4, transform: upright };
+      const text = svg("text", { ...above, "font-size": size }, spelt(label, "?"));
       return [svg("g", { class: `box ${status}` }, outline), svg("g", { class: `caption ${status}` }, text)];
     });
     fill(this.boxes, elements);

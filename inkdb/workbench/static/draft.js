@@ -191,8 +191,8 @@ export class Draft {
     const lines = this.layout.value.split("\n").filter((line) => line.trim());
     const rows = Math.max(lines.length, 1);
     const columns = Math.max(1, ...lines.map((line) => line.trim().split(/\s+/).length));
-    const isSideways = Number(this.rotate.list.value) % 180 !== 0;
-    this.scan?.showGrid(page?.corners ?? null, isSideways ? columns : rows, isSideways ? rows : columns);
+    this.scan?.turn(Number(this.rotate.list.value));
+    this.scan?.showGrid(page?.corners ?? null, rows, columns);
     this.scan?.showBoxes(page?.boxes ?? []);
   }
 
