@@ -21,17 +21,18 @@ class BusyLine:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()  # guards the terminal and the three values below
-        self._other_users = 0
-        self._last_output = 0.0
+        self._other_users = 0  # `hidden` blocks that are open
+        self._last_output = 0.0  # by `time.monotonic`
         self._is_drawn = False
-        self._ended = threading.Event()
+        self._ended = threading.Event()  # clear only while the thread may draw
         self._ended.set()
         self._results_go_to = "file"
 
     @contextmanager
     def shown(self) -> Iterator[None]:
         """Draw the line whenever the block is silent for long. Nothing is drawn unless standard error is a terminal."""
-        if not sys.stderr.isatty() or not self._ended.is_set():
+        is_shown_already = not self._ended.is_set()
+        if not sys.stderr.isatty() or is_shown_already:
             yield
             return
         self._results_go_to = _kind_of_standard_output()
@@ -59,7 +60,7 @@ class BusyLine:
                 self._last_output = time.monotonic()
 
     def print_result(self, text: str) -> None:
-        """Print a line to standard output, without the two lines running into each other."""
+        """Print a line to standard output, so that it does not run into the busy line."""
         if self._ended.is_set() or self._results_go_to == "file":
             print(text)
             return
@@ -81,11 +82,13 @@ class BusyLine:
                     self._is_drawn = True
 
     def _end(self) -> None:
+        """Erase the line, and stop the thread from drawing it again."""
         with self._lock:
             self._ended.set()
             self._erase()
 
     def _erase(self) -> None:
+        """Blank the line if it is drawn. The caller holds the lock."""
         if self._is_drawn:
             _write_over(" " * WIDTH, end="\r")
             self._is_drawn = False
@@ -94,7 +97,7 @@ class BusyLine:
 def _write_over(text: str, end: str = "") -> None:
     """Write from the start of the terminal's current line. What would wrap to the next is cut off."""
     with suppress(OSError):  # the terminal may have been closed
-        columns = os.get_terminal_size(sys.stderr.fileno()).columns or WIDTH + 1
+        columns = os.get_terminal_size(sys.stderr.fileno()).columns or WIDTH + 1  # some terminals report 0
         sys.stderr.write(f"\r{text[: columns - 1]}{end}")
         sys.stderr.flush()
 

@@ -1,4 +1,4 @@
-"""The table of commands, by the steps of the loop, and how `--help` lists them."""
+"""The table of commands, by the steps of the work on a corpus, and how `--help` lists them."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -90,7 +90,7 @@ WITHOUT_CORPUS = {"demo", "models", "read"}  # these take no --db
 
 
 class BySteps(TyperGroup):
-    """Lists the commands in `--help` under the steps of the loop."""
+    """Lists the commands in `--help` under the headings of `STEPS`."""
 
     def list_commands(self, ctx: Any) -> list[str]:
         return [name for name in COMMANDS if name in self.commands]
@@ -117,6 +117,8 @@ class NotingRepeats(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         values, _, options_given = self.make_parser(ctx).parse_args(list(args))
         for option, times in Counter(options_given).items():
-            if times > 1 and not (option.multiple or getattr(option, "is_flag", True)):
+            is_flag_or_argument = getattr(option, "is_flag", True)  # an argument has no such attribute
+            takes_one_value = not (option.multiple or is_flag_or_argument)
+            if times > 1 and takes_one_value:
                 output.warn(f"{option.opts[0]} takes one value, so only the last counts: {values[option.name or '']}")
         return super().parse_args(ctx, args)

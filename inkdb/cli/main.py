@@ -19,6 +19,7 @@ from inkdb.records import RARELY
 
 
 def _print_version(wanted: bool) -> None:
+    """Print the version and exit, if --version was given. Typer calls this either way."""
     if wanted:
         output.say(f"inkdb {import_module('inkdb').__version__}")
         raise typer.Exit
@@ -80,15 +81,15 @@ def _command_in(arguments: Sequence[str]) -> str | None:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
     settings = Settings()
-    output.name_corpus(None)
-    arguments = list(map(set_password_aside, arguments))
+    output.name_corpus(db=None)  # forget the --db of any earlier command in this process
+    arguments = list(map(set_password_aside, arguments))  # so that no message can echo a URL's password
     try:
         app = build(settings, _command_in(arguments))
         app(list(arguments), prog_name="inkdb")
     except KeyboardInterrupt:  # while the command's modules load
         output.note("Interrupted.")
         return exit_status.INTERRUPTED
-    except SystemExit as stop:
+    except SystemExit as stop:  # how Typer ends every command, even one that succeeds
         if stop.code == exit_status.INTERRUPTED:
             output.note("Interrupted.")
         if isinstance(stop.code, int):
@@ -109,10 +110,11 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """Run the process's command line, and exit with its status."""
-    gc.set_threshold(RARELY)
+    gc.set_threshold(RARELY)  # collect garbage seldom: samples make many objects, and few cycles
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace", encoding=stream.encoding if stream.isatty() else "utf-8")
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(errors="backslashreplace", encoding=encoding)
     status = run(sys.argv[1:])
     try:
         sys.stdout.flush()
@@ -120,5 +122,5 @@ def main() -> None:
         # Python flushes again as it exits, which must not fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = exit_status.BROKEN_PIPE
-    gc.freeze()  # the last collection, over every loaded module, would be a tenth of a short command's time
+    gc.freeze()  # skips the garbage collection at exit, which would be a tenth of a short command's time
     sys.exit(status)

@@ -85,14 +85,17 @@ def text_option(metavar: str, help: str) -> Any:
 
 @dataclass
 class Settings:
-    """The options that come before the command."""
+    """The options that come before the command. A command finds them in `context.obj`."""
 
     db: str | None = None
     debug: bool = False
 
 
 def open_corpus(context: typer.Context, *, patient: bool = False) -> "inkdb.Corpus":
-    """The corpus, which is closed when the command ends. A `patient` command waits for others without limit."""
+    """Open the corpus, and show the busy line in any long silence. Both end when the command does.
+
+    A `patient` command waits without limit while another program has the corpus locked.
+    """
     from inkdb.corpus.db import backend
 
     context.with_resource(busy_line.shown())
@@ -105,7 +108,8 @@ def open_corpus(context: typer.Context, *, patient: bool = False) -> "inkdb.Corp
                 f"{corpus.name}: {holder} has kept it locked for {backend.LOCK_WAIT} seconds. "
                 "Try again when that has finished."
             )
-        if NOTICEABLE_WAIT <= seconds < NOTICEABLE_WAIT + backend.TURN:  # this is called once every TURN seconds
+        # This is called every TURN seconds, so only one call falls in this span.
+        if NOTICEABLE_WAIT <= seconds < NOTICEABLE_WAIT + backend.TURN:
             output.note(f"Waiting for {holder} to finish with the corpus.")
 
     context.with_resource(corpus.waiting(on_waiting))
@@ -117,7 +121,10 @@ def joined(query: list[str] | None) -> str:
 
 
 def checked(selection: "inkdb.Selection") -> "inkdb.Selection":
-    """Say what in the query matched nothing, and what its default status hid. Returns the same selection."""
+    """Print the query's warnings, and return the same selection.
+
+    A query that names no status leaves out held and rejected samples, so this also says how many of those match.
+    """
     for warning in selection.warnings:
         output.warn(warning)
     if hidden := selection.hidden():

@@ -1,4 +1,7 @@
-"""Results go to standard output and the rest to standard error. Whatever comes from a corpus stays plain text."""
+"""Prints results to standard output, and the rest to standard error.
+
+Text from a corpus goes through `printable`, so that its control characters cannot steer the terminal.
+"""
 
 import json
 import re
@@ -23,7 +26,8 @@ if TYPE_CHECKING:
     from inkdb.tables.printed_tables import Table
 
 MEASURED_ROWS = 2000  # a longer table takes its column widths from this many, so that it can stream
-_COMMAND = re.compile(r"(?:(?<=`)|(?<=: ))inkdb ([a-z]+)")  # its start, in backticks or after a colon
+# The start of a command that a message suggests: "inkdb ls" in "Use `inkdb ls`" or in "Next: inkdb ls id=7".
+_COMMAND = re.compile(r"(?:(?<=`)|(?<=: ))inkdb ([a-z]+)")
 _starts_by_name: dict[str, str] = {}  # how to spell the start of a suggested command, by the command's name
 
 
@@ -42,9 +46,15 @@ def name_corpus(db: str | None, commands: Iterable[str] = ()) -> None:
         _starts_by_name.update({name: command_line(["inkdb", "--db", db, name]) for name in commands})
 
 
+def _with_corpus(start: re.Match[str]) -> str:
+    """The start of a suggested command, with --db if it needs that."""
+    command_name = start[1]
+    return _starts_by_name.get(command_name, start[0])
+
+
 def note(text: str) -> None:
-    """Print a message to standard error."""
-    text = _COMMAND.sub(lambda start: _starts_by_name.get(start[1], start[0]), text)
+    """Print a message to standard error. A command that it suggests gets the --db that `name_corpus` was given."""
+    text = _COMMAND.sub(_with_corpus, text)
     with busy_line.hidden():
         sys.stdout.flush()
         print(printable(text), file=sys.stderr)
@@ -71,6 +81,7 @@ _encode = json.JSONEncoder(ensure_ascii=False, default=_as_json).encode
 
 
 def spell_json(value: object) -> str:
+    """A value as JSON text. A whole number skips the encoder, which is slower."""
     return str(value) if type(value) is int else _encode(value)
 
 
@@ -81,7 +92,8 @@ def say_json(value: object) -> None:
 def say_json_lines(lines: list[str]) -> None:
     """Print lines of JSON. A line that could steer a terminal is printed in ASCII."""
     all_text = "".join(lines)
-    if not all_text.isascii() or "\x7f" in all_text:
+    may_have_controls = not all_text.isascii() or "\x7f" in all_text  # JSON escapes ASCII's other controls
+    if may_have_controls:
         lines = [line if printable(line) == line else json.dumps(json.loads(line)) for line in lines]
     busy_line.print_result("\n".join(lines))
 
@@ -136,7 +148,7 @@ def results(figures: "Table", format: str | None = None) -> None:
     if format:
         busy_line.print_result(figures.to(format).removesuffix("\n"))
         return
-    names, *rows = figures.spelt(str)
+    names, *rows = figures.spelt(escaped=str)  # the header and the rows as text, with nothing escaped
     headers = [f">{name}" if is_numeric else name for name, is_numeric in zip(names, figures.numeric(), strict=True)]
     table(headers, rows)
 
@@ -151,7 +163,7 @@ def ask(question: str) -> None:
         with busy_line.hidden():
             agreed = typer.confirm(printable(question), err=True)
     except typer.Abort as abort:
-        if isinstance(abort.__context__, KeyboardInterrupt):
+        if isinstance(abort.__context__, KeyboardInterrupt):  # Ctrl-C, and not the end of the input
             note("")  # ends the question's line
             raise KeyboardInterrupt from None
         raise
@@ -161,7 +173,10 @@ def ask(question: str) -> None:
 
 
 def confirm(question: str, samples: int, yes: bool, *, always: bool = False) -> None:
-    """Ask before changing more than one sample, if there is someone to ask. `question` has {} for the count."""
+    """Ask before changing more than one sample, or `always`. With `yes`, or with no terminal, go on without asking.
+
+    A {} in `question` stands for the count, as in "3 samples". Any answer but yes ends the command.
+    """
     if (samples > 1 or always) and not yes and can_ask():
         ask(question.replace("{}", counted(samples, "sample"), 1))
 

@@ -28,7 +28,7 @@ several, in the [query language](queries.md). A change to more than one sample a
 
 
 def commands(command: Any = None, name: str = "inkdb") -> Iterator[tuple[str, Any]]:
-    """Every command and group, with its full name."""
+    """Yield the full name and the Click object of `command` and of all under it. By default, start at `inkdb`."""
     command = command or typer.main.get_command(build(Settings()))
     yield name, command
     children = getattr(command, "commands", {})

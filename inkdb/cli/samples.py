@@ -29,8 +29,9 @@ _COLUMNS = (
     "position",
     "labelled_by",
 )
+# Templates for the % operator. `_KEYS` reads: , "kind": %s, "class": %s, "writer": %s, and so on.
 _KEYS = "".join(f', "{"class" if name == "label" else name}": %s' for name in _COLUMNS)
-# After the id and the keys come a trace's keys and a place's. The last gap is for a prediction and a similarity.
+# The three bare %s take keys that a sample may lack: a pen trace's, a place's, and a prediction's with a similarity.
 _LINE = '{"id": %d' + _KEYS + '%s%s, "tags": %s, "attributes": %s%s}'
 _TRACE = ', "line": %s, "strokes": %d, "points": %d'
 
@@ -38,7 +39,8 @@ _TRACE = ', "line": %s, "strokes": %d, "points": %d'
 def print_json(selection: "inkdb.Selection", similarities: Mapping[int, float] | None = None) -> int:
     """Print a line of JSON for each sample, and return how many there were.
 
-    It is spelt a column at a time, since most values repeat. `similarities` adds each sample's, by its id.
+    The samples come in blocks, each with a list of values for every field. These become JSON text a list at a time,
+    since most values repeat. `similarities`, by sample id, adds the key `similarity`.
     """
     count = 0
     for block in selection._blocks():
@@ -63,12 +65,12 @@ def _trace_keys(block: Mapping[str, list[Any]]) -> list[str]:
 def _spelt_attributes(column: list[Any]) -> list[str]:
     """Each sample's attributes as JSON text. A dict cannot be hashed, so repeated ones are known by their identity."""
     by_identity = {id(attributes): attributes for attributes in column}
-    return _spelt(list(map(id, column)), by_identity.__getitem__)
+    return _spelt(list(map(id, column)), value_of=by_identity.__getitem__)
 
 
 def _last_keys(block: Mapping[str, list[Any]], has_run: bool, similarities: Mapping[int, float] | None) -> list[str]:
     """For each sample, the JSON text of any prediction and any similarity."""
-    texts = _spelt(block["prediction"], _predicted, _more_keys) if has_run else [""] * len(block["id"])
+    texts = _spelt(block["prediction"], value_of=_predicted, spell=_more_keys) if has_run else [""] * len(block["id"])
     if similarities is None:
         return texts
     return [
@@ -90,7 +92,8 @@ def _spelt(
 
 def _more_keys(keys: dict[str, Any]) -> str:
     """Keys and values as JSON text to go inside an object, after its other keys."""
-    return f", {output.spell_json(keys)[1:-1]}"
+    without_braces = output.spell_json(keys)[1:-1]
+    return f", {without_braces}"
 
 
 def _place(place: Place) -> dict[str, Any]:
@@ -133,7 +136,7 @@ def draw_grid(items: Iterator[tuple[Sample, Ink | Glyph]], columns: int | None) 
     terminal_width = shutil.get_terminal_size().columns
     cards = (_card(sample, picture(data, columns)) for sample, data in items)
     for first_card in cards:  # each turn takes the rest of its row from `cards` too
-        width = max(len(first_card[0]), columns or 0)
+        width = max(len(first_card[0]), columns or 0)  # a card is a list of lines, and its first is the widest
         per_row = (terminal_width + len(_GAP)) // (width + len(_GAP)) if terminal_width > width else 1
         row = [first_card, *islice(cards, per_row - 1)]
         for lines in zip_longest(*row, fillvalue=""):
@@ -153,8 +156,11 @@ def _card(sample: Sample, art: list[str]) -> list[str]:
     if sample.prediction:
         lines.insert(1, f"read as {sample.prediction.labels[0]} {sample.prediction.confidences[0]:.0%}")
     width = len(art[0])
-    spelt = map(printable, lines)
-    return art + [line if cell_len(line) <= width else set_cell_size(line, width - 1) + "…" for line in spelt]
+    return art + [_cut_to(printable(line), width) for line in lines]
+
+
+def _cut_to(line: str, width: int) -> str:
+    return line if cell_len(line) <= width else set_cell_size(line, width - 1) + "…"
 
 
 def write_sheet(selection: "inkdb.Selection", path: str) -> None:

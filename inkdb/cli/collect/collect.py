@@ -49,10 +49,11 @@ def collect(
 
     Example: inkdb collect --labels vowels.txt --repeat 3 --ask age,hand --host 0.0.0.0
     """
-    # The collector needs `report` before the display of standings exists, so that is added later.
+    # The collector needs `report` before the function that shows progress exists, so that is put in here later.
     displays: list[Callable[[inkdb.Standing], None]] = []
 
     def report(standing: "inkdb.Standing") -> None:
+        """Show how far one sitting has got, after any warnings about it."""
         with suppress(OSError):
             for warning in standing.warnings:
                 output.warn(warning)
@@ -105,12 +106,16 @@ def _qr_lines(url: str) -> list[str]:
     from inkdb.imaging.sheet_frame import qr_cells
     from inkdb.imaging.text_art import half_blocks
 
-    return half_blocks(~np.pad(qr_cells(url), QR_MARGINS))
+    is_black = np.pad(qr_cells(url), QR_MARGINS)
+    return half_blocks(~is_black)
 
 
 @contextmanager
 def _standings(json: bool) -> Iterator[Callable[["inkdb.Standing"], None]]:
-    """Give a function that shows how far each sitting is: by a bar on a terminal, and otherwise a line now and then."""
+    """Give a function that shows progress: by a bar on a terminal, and otherwise a line now and then.
+
+    A sitting is one writer's go at the prompts, and a `Standing` says how many of those are done.
+    """
 
     def print_line(standing: "inkdb.Standing") -> None:
         with suppress(OSError):  # whoever read the link may have stopped reading

@@ -86,9 +86,9 @@ def _draw_map(collected: "inkdb.Coverage") -> None:
     Each class has a column under its label. Where those do not fit, one sign stands for one class or several.
     """
     names = [printable(name)[:LONGEST_NAME] for name in collected.writers]
-    margin = max(map(cell_len, names)) + 2
+    margin = max(map(cell_len, names)) + 2  # the names' column, and two spaces
     labels = list(map(printable, collected.classes))
-    widths = [max(cell_len(label), 1) + 1 for label in labels]
+    widths = [max(cell_len(label), 1) + 1 for label in labels]  # room for the label or a sign, and a space
     if margin + sum(widths) <= WIDTH:
         classes_per_sign = 1
         output.say(" " * margin + _in_columns(labels, widths))

@@ -32,7 +32,7 @@ def sheets(
     """
     names = None if writers is None else split_at_commas(writers)
     with importing_into(context.obj.db, dry_run=False) as corpus, output.progress_bar() as progress:
-        doubts = corpus.writers.doubts(*listed(writers))
+        name_warnings = corpus.writers.doubts(*listed(writers))  # a name may look like another, or have been erased
         cells = corpus.sheets(
             path,
             labels=labels,
@@ -53,12 +53,12 @@ def sheets(
     if not cells:
         output.note("Nothing is lacking, so no PDF was written.")
         return
-    for warning in doubts:
+    for warning in name_warnings:
         output.warn(warning)
     if language is None and any(map(_has_chinese, {cell.label for cell in cells})):
         output.warn("Chinese characters have other forms in each language. Give --language zh-Hans, zh-Hant, ja or ko.")
     people = counted(len({cell.writer for cell in cells}), "writer")
-    pages = counted(cells[-1].page + 1, "page")
+    pages = counted(cells[-1].page + 1, "page")  # pages count from 0
     message = f"Wrote {path}: {pages} for {people}, with {counted(len(cells), 'cell')}."
     if json:
         output.note(message)

@@ -1,4 +1,8 @@
-"""`inkdb writers`, `classes` and `sessions`, which all list, set, rename and merge."""
+"""`inkdb writers`, `classes` and `sessions`, which all list, set, rename and merge.
+
+A `CatalogTable` says which of the three is meant. Its `noun` is the singular, such as "writer". Its `table.name` is
+the plural, which is also the name of the command and of the corpus's attribute, as in `corpus.writers`.
+"""
 
 from typing import Annotated, Any
 
@@ -22,7 +26,7 @@ def _list(context: typer.Context, table: CatalogTable, json: bool) -> None:
     """Print the writers, classes or sessions with their counts and details, and warn of names that look alike."""
     corpus = open_corpus(context)
     entries: list[inkdb.Entry] = list(getattr(corpus, table.table.name))
-    imports = corpus.imports() if table is SESSIONS else None
+    imports = corpus.imports() if table is SESSIONS else None  # by the name of the session that they filled
     if table is CLASSES:
         for warning in lookalike_warnings(entry.name for entry in entries):
             output.warn(f"{corpus.name}: {warning}")
@@ -63,7 +67,7 @@ def _print_table(table: CatalogTable, entries: "list[inkdb.Entry]") -> None:
         count_names.append("rejected")
     keys_in_use = {key for entry in entries for key in entry.details}
     detail_keys = [key for key in table.usual_details if key in keys_in_use]
-    detail_keys += sorted(keys_in_use - {*table.usual_details, "info"})
+    detail_keys += sorted(keys_in_use - {*table.usual_details, "info"})  # `info` is UNIPEN's free text on a writer
     rows = []
     for entry in entries:
         counts = [getattr(entry, name) for name in count_names]
@@ -78,10 +82,10 @@ def _open_catalog(context: typer.Context, table: CatalogTable) -> "inkdb.Catalog
     return catalog
 
 
-def _group(table: CatalogTable, name: str, other: str, details: str) -> typer.Typer:
+def _group(table: CatalogTable, *, name: str, other: str, details: str) -> typer.Typer:
     """Build the subcommands that writers, classes and sessions share.
 
-    `name`, `other` and `details` are the words for the examples in their help.
+    `name`, `other` and `details` are the words for the examples in their help: `other` is renamed to `name`.
     """
     app = typer.Typer()
     _add_list(app, table)
@@ -122,14 +126,14 @@ def _add_set(app: typer.Typer, table: CatalogTable, example_name: str, example_d
         if not values and not create:
             raise UsageError(f"Give at least one KEY=VALUE, as in: inkdb {plural} set {name} {example_details}")
         catalog = _open_catalog(context, table)
-        doubts = catalog.doubts(name) if create else []
+        name_warnings = catalog.doubts(name) if create else []  # such as that it looks like another
         details = pairs(values)
         change = catalog.set(name, details, create=create)
-        for warning in doubts:
+        for warning in name_warnings:
             output.warn(warning)
         if table is WRITERS:
             for key, value in details.items():
-                if doubt := doubt_about(key.lower(), value):
+                if doubt := doubt_about(key.lower(), value):  # an odd value, such as a year for an age
                     output.warn(f"For {name}, {doubt}")
         announce(context, change, json)
 
@@ -169,17 +173,17 @@ def _add_merge(app: typer.Typer, table: CatalogTable, example_name: str, example
         catalog = _open_catalog(context, table)
         source = catalog[name]
         target = catalog[into]
-        sample_count = source.samples + source.held + source.rejected
+        sample_count = source.samples + source.held + source.rejected  # `samples` counts only the ok ones
         output.confirm(f"Move {{}} from {source.name} to {target.name}?", sample_count, yes)
         announce(context, catalog.merge(name, into), json)
 
 
-writers = _group(WRITERS, "w01", "W1", "hand=left age=34")
-classes = _group(CLASSES, "அ", "000000", "script=Tamil description='vowel a'")
+writers = _group(WRITERS, name="w01", other="W1", details="hand=left age=34")
+classes = _group(CLASSES, name="அ", other="000000", details="script=Tamil description='vowel a'")
 rosters.add_load(writers, "writers", "writer, age, sex, hand")
 rosters.add_load(classes, "classes", "label, script, description")
 writers.command()(rosters.erase)
-sessions = _group(SESSIONS, "pilot", "import-1", "date=2026-03-02 device=tablet")
+sessions = _group(SESSIONS, name="pilot", other="import-1", details="date=2026-03-02 device=tablet")
 
 
 @sessions.command()

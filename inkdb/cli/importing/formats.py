@@ -89,7 +89,7 @@ def _importer(request: Callable[..., Request]) -> Callable[..., Request]:
             ):
                 summary = corpus.import_files(request.__name__, paths, settings, progress=progress, **options)
         except KeyboardInterrupt as interrupt:
-            for note in getattr(interrupt, "__notes__", ()):
+            for note in getattr(interrupt, "__notes__", ()):  # they say how many samples were stored
                 output.note(note)
             raise
         conclude(context, summary, json)
@@ -251,7 +251,7 @@ def arrays(
 
 
 def _shape_of(text: str | None) -> tuple[int, int] | None:
-    """Parse --shape into a height and a width."""
+    """Parse --shape, such as `28x28`, `28 × 28` or `28,28`, into a height and a width."""
     if text is None:
         return None
     if sides := re.fullmatch(r"([0-9]{1,5}) ?[xX×*,] ?([0-9]{1,5})", text.strip()):

@@ -12,6 +12,7 @@ from inkdb.text.names import counted, some
 
 MOST_SHOWN = 30  # problems, and warnings; --json has them all
 MOST_RECUTS = 3  # commands that are suggested
+# The words before a suggested `recut`, by the last of the options that it adds.
 _REMEDIES = {
     "--corners": "If it has a grid, give its corners",
     "--blank": "If it has prompts, give the unfilled form",
@@ -30,7 +31,7 @@ def conclude(context: typer.Context, summary: "inkdb.ImportSummary", json: bool)
     else:
         _print_summary(context, summary)
         _suggest_next(context, summary)
-    if summary.failed:
+    if summary.failed:  # nothing from the files is in the corpus
         raise typer.Exit(exit_status.FAILED)
     if summary.problems or summary.held or summary.still_held:
         raise typer.Exit(exit_status.DONE_IN_PART)
@@ -58,11 +59,12 @@ def _print_summary(context: typer.Context, summary: "inkdb.ImportSummary") -> No
     """Print an import's notes, its preview and its counts."""
     for note in summary.notes:
         output.say(note)
+    command_name = context.info_name  # an importer's name, or "recut"
     if summary.preview:
         for line in summary.preview:
             output.say(line)
-        output.note(f"If these are not upright, {_how_to_turn(context.info_name, summary.dry_run)}.")
-    for line in summary_lines(summary, names_writers=context.info_name not in ("recut", "sheets")):
+        output.note(f"If these are not upright, {_how_to_turn(command_name, summary.dry_run)}.")
+    for line in summary_lines(summary, names_writers=command_name not in ("recut", "sheets")):
         output.say(line)
 
 
@@ -81,7 +83,10 @@ def _suggest_next(context: typer.Context, summary: "inkdb.ImportSummary") -> Non
 
 
 def _suggest_recuts(context: typer.Context, held: list[tuple[str, ...]]) -> None:
-    """Give the command for each held scan, with the options that said what its pages hold."""
+    """Print a `recut` command for the first few held pages. It repeats the options that said what the pages hold.
+
+    Each of `held` is a scan's path and the words that may settle it, as in ("a.pdf", "page=2", "--rotate", "90").
+    """
     repeated: list[str] = []
     for name in ("layout", "layouts", "label", "grid", "label_map"):
         if value := context.params.get(name):

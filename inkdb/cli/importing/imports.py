@@ -1,4 +1,8 @@
-"""`inkdb imports` and `inkdb retract`."""
+"""`inkdb imports` and `inkdb retract`.
+
+An entry's `format` is its importer's name, or MERGE, or PEN_PAGE for what `inkdb collect` took in. A retraction's
+`only_here` counts the samples that could not be imported again.
+"""
 
 from typing import Annotated
 
@@ -13,7 +17,8 @@ from inkdb.text.names import counted, some
 
 
 def title(entry: "inkdb.Import | inkdb.Retraction") -> str:
-    return f"merge {entry.id}" if entry.format == "merge" else f"import {entry.id}"
+    """What messages call an entry: "import 3" or "merge 4"."""
+    return f"merge {entry.id}" if entry.format == MERGE else f"import {entry.id}"
 
 
 def imports(context: typer.Context, json: Json = False) -> None:
@@ -42,7 +47,7 @@ def _origin(entry: "inkdb.Import") -> str:
     parts = [entry.source] if entry.source else []
     if entry.files > 1:
         parts.append(f"and {entry.files - 1:,} more")
-    if entry.changes and entry.format != "merge":
+    if entry.changes and entry.format != MERGE:
         parts.append(f"(corrections: change {entry.changes[0]})")
     if entry.retracted:
         parts.append(f"(retracted by {entry.retracted_by})")

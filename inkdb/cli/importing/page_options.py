@@ -61,13 +61,13 @@ def corners_of(text: str | None) -> tuple[float, ...] | None:
 
 
 def _shares(text: str) -> tuple[float, ...]:
-    """Parse fractions or percentages, with commas or spaces between them."""
+    """Parse fractions or percentages, with commas or spaces between them: `0.1, 0.9` or `10% 90%`."""
     words = re.split(r"\s*,\s*|\s+", text.strip())
     return tuple(float(word[:-1]) / 100 if word.endswith("%") else float(word) for word in words)
 
 
 def grid_of(text: str | None) -> tuple[int, int] | None:
-    """Parse --grid into rows and columns."""
+    """Parse --grid, such as `10x8` or `10 × 8`, into rows and columns."""
     if text is None:
         return None
     if counts := re.fullmatch(r"([0-9]{1,4})\s*[xX×]\s*([0-9]{1,4})", text.strip()):

@@ -60,7 +60,7 @@ def erase(
     if not yes:
         _confirm_erasure(corpus.erase_writer(name, dry_run=True))
     erasure = corpus.erase_writer(name)
-    if yes:  # otherwise they came before the question
+    if yes:  # otherwise the warnings were printed before the question
         for warning in erasure.warnings:
             output.warn(warning)
     if json:

@@ -22,7 +22,7 @@ def label(context: typer.Context, query: Query = None, pictures: Pictures = "aut
     with output.progress_bar() as progress:
         labelling = inkdb.Labelling(corpus, joined(query), background=True, progress=progress)
     with labelling:
-        if labelling.screen() is None:
+        if labelling.screen() is None:  # there is nothing to label
             for warning in labelling.warnings:
                 output.warn(warning)
             output.say("No undecided sample matches." if query else "Every sample that is in use has a label.")

@@ -13,7 +13,7 @@ from inkdb.text.names import counted, percent
 
 MOST_CONFUSED = 10  # rows in the table of labels that people confuse
 MOST_CLASSES = 20  # rows in the table of classes
-NO_CHARACTER = "(no character)"
+NO_CHARACTER = "(no character)"  # shown for the label None: a vote that the sample is no character
 
 
 def vote(
@@ -56,7 +56,8 @@ def agreement(context: typer.Context, query: Query = None, json: Json = False) -
         return
     _print_headline(measured)
     _print_tables(measured)
-    if len(corpus.select("disputed=yes").first(1)):
+    has_disputes = len(corpus.select("disputed=yes").first(1)) > 0
+    if has_disputes:
         suggest(context, "review", "disputed=yes")
     else:
         suggest(context, "accept", "--unanimous", *(query or ["id=*"]))

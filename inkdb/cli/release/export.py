@@ -64,12 +64,14 @@ def export(
     corpus = open_corpus(context)
     from_release = release
     if release is None and split:
-        from_release = corpus._release_of_split(split)
+        from_release = corpus._release_of_split(split)  # None, unless a release froze the split
+    # The query is tried first only to print its warnings, and what it leaves out. A copy of a whole corpus has neither.
+    is_whole_corpus = format == "corpus" and not query
     warned_of: tuple[str, ...] = ()
     if from_release is not None:
         selection = corpus.select(joined(query), run=run, release=from_release, any_status=release is not None)
         warned_of = checked(selection).warnings
-    elif query or format != "corpus":
+    elif not is_whole_corpus:
         warned_of = checked(corpus.select(joined(query), run=run)).warnings
     with output.progress_bar() as progress:
         exported = corpus.export(

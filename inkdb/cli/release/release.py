@@ -109,6 +109,7 @@ def list_all(context: typer.Context, json: Json = False) -> None:
 
 
 def _row(release: "inkdb.Release") -> list[object]:
+    """A release's cells in the list. It is not `whole` once one of its writers has been erased."""
     digest = release.digest[:DIGEST_SHOWN] if release.whole else "not whole"
     return [release.name, output.local_time(release.at), release.samples, release.split, digest, release.query or None]
 
@@ -155,12 +156,12 @@ def _spelt_state(state: Mapping[str, str | None] | None) -> str | None:
 
 def _print_summary(changes: "inkdb.ReleaseDiff") -> None:
     """Print a diff's counts, its first pairs of old and new labels, and the writers whose details changed."""
-    words = {
+    words_by_kind = {  # any other kind of change, such as "relabelled", is its own word
         "reassigned": "with another writer",
         "status": "with another status",
         "moved": "in another part of the split",
     }
-    counts = [f"{count:,} {words.get(kind, kind)}" for kind, count in changes.counts.items()]
+    counts = [f"{count:,} {words_by_kind.get(kind, kind)}" for kind, count in changes.counts.items()]
     counts.append(f"{changes.unchanged:,} unchanged")
     output.say(f"From {changes.old} to {changes.new or 'now'}: {', '.join(counts)}.")
     for pair in changes.relabellings[:MOST_PAIRS]:

@@ -1,3 +1,9 @@
+"""`inkdb audit`.
+
+The check called "writer" finds whole writers, pages and sessions that are wrong. A finding's `facts` depend on its
+check, and its `mend` has the words of the inkdb command that deals with it.
+"""
+
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
@@ -57,6 +63,7 @@ def audit(
     corpus = open_corpus(context)
     checked(corpus.select(joined(query)))
     checks = [name.lower() for name in listed(check)] if check else CHECKS
+    # So many of the most doubtful labels are listed whatever their score, without being flagged for that.
     look_at = limit if limit and set(checks) == {"label"} else 0
     with output.progress_bar() as progress:
         result = corpus.audit(joined(query), checks=checks, look_at=look_at, again=again, seed=seed, progress=progress)
@@ -93,9 +100,9 @@ def _print_audit(context: typer.Context, result: "inkdb.Audit", limit: int | Non
     for remark in _about_labels(context, result):
         output.say(remark)
     to_show = _few_of_each(by_check) if limit is None else _shared_out(result.findings, limit)
-    shown_ids = set(map(id, to_show))
+    shown_identities = set(map(id, to_show))  # a finding has a dict, so it cannot be hashed
     for check, findings in by_check.items():
-        shown = [finding for finding in findings if id(finding) in shown_ids]
+        shown = [finding for finding in findings if id(finding) in shown_identities]
         if shown:
             _print_findings(context, check, shown, findings)
 
@@ -140,6 +147,7 @@ def _about_labels(context: typer.Context, result: "inkdb.Audit") -> Iterator[str
     if raised:
         likely = f"About {result.likely_wrong:,}" if result.likely_wrong else "Few or none"
         yield f"{likely} of the {counted(raised, 'label')} raised are likely to be wrong."
+    # If a pair of classes is confused in one direction only, `one_way` is the label that its doubtful samples have.
     both_ways = [pair for pair in result.confused if not pair.one_way]
     if both_ways:
         pairs = [f"{' and '.join(pair.classes)} ({pair.share:.0%})" for pair in both_ways]

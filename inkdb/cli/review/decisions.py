@@ -34,7 +34,8 @@ def _matching(corpus: "inkdb.Corpus", query: list[str], any_status: bool, run: s
     # An unset shell variable must not mean "everything".
     if not joined(query).strip():
         raise UsageError("The query is empty. To change every sample, say so: 'id=*'")
-    selection = checked(corpus.select(joined(query), run=run, any_status=any_status))._today
+    selected = checked(corpus.select(joined(query), run=run, any_status=any_status))
+    selection = selected._today  # even if the query names a release, which shows them as they were
     if not len(selection.first(1)):
         raise NotFoundError(f"No samples match {joined(query)}, so nothing was changed. Try the query with: inkdb ls")
     return selection
@@ -43,7 +44,10 @@ def _matching(corpus: "inkdb.Corpus", query: list[str], any_status: bool, run: s
 def confirmed(
     corpus: "inkdb.Corpus", query: list[str], question: str, yes: bool, *, any_status: bool = False
 ) -> "inkdb.Selection":
-    """The samples that match, once the user has answered `question` if there are several. `yes` skips the question."""
+    """The samples that match, once the user has answered `question` if there are several. `yes` skips the question.
+
+    A {} in `question` stands for the count. With `any_status`, held and rejected samples match too.
+    """
     selection = _matching(corpus, query, any_status)
     output.confirm(question, len(selection), yes)
     return selection
@@ -116,7 +120,8 @@ def _accept_labels(context: typer.Context, query: list[str], yes: bool, json: bo
         output.warn(f"Not settled: {message}")
         if change is None and not json:
             return
-    if "rejected" in before and len(before) > 1:
+    has_rejected_among_others = "rejected" in before and len(before) > 1
+    if has_rejected_among_others:
         output.warn(f"This brought back {counted(before['rejected'].samples, 'rejected sample')} too.")
     announce(context, change, json)
 
@@ -124,8 +129,9 @@ def _accept_labels(context: typer.Context, query: list[str], yes: bool, json: bo
 def _adopt_predictions(context: typer.Context, query: list[str], run: str, yes: bool, json: bool) -> None:
     """Give the unlabelled samples that match the run's predictions, and warn of those that are left."""
     matching = _matching(open_corpus(context), query, any_status=True, run=run)
-    unlabelled = matching._narrowed(UNLABELLED)
-    ready = unlabelled._narrowed(predicted(matching._filter.run_id))
+    unlabelled = matching._narrowed(UNLABELLED)  # without those that are rejected
+    has_prediction = predicted(matching._filter.run_id)
+    ready = unlabelled._narrowed(has_prediction)
     if not len(unlabelled):
         raise NotFoundError("Every sample that matches has a label or is rejected, and a model replaces no label.")
     ready_count = len(ready)

@@ -36,7 +36,7 @@ def errors(
     if json:
         return
     output.note(f"{counted(len(mistakes), 'mistake')}.")
-    if mistakes._filter.view:
+    if mistakes._filter.view:  # the samples are read as a release froze them
         output.note("The labels are the release's, whatever has been corrected since.")
         return
     for sample in shown.first(1):

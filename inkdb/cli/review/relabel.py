@@ -87,7 +87,7 @@ def _from_table(
 
 
 def _show(plan: "inkdb.TableDecisions", *, everything: bool, json: bool) -> None:
-    """Print the edits and problems of a dry run: the first few, or `everything`."""
+    """Print a dry run's edits, and its problems, the rows that it left out: the first few, or `everything`."""
     most = None if everything else MOST_SHOWN
     if not json:
         rows = (

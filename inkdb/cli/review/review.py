@@ -33,7 +33,7 @@ def review(
         raise UsageError(f"review needs a terminal (with ssh, add -t). Without one, use `{errors}` and `{relabel}`.")
     corpus = open_corpus(context)
     session = inkdb.Review(corpus, joined(query), run=run, again=again, blind=blind)
-    if session.card is None:
+    if session.card is None:  # no sample is in the queue
         for warning in session.warnings:
             output.warn(warning)
         _explain_empty_queue(context, corpus, query, run, blind)
@@ -41,7 +41,7 @@ def review(
     with busy_line.hidden():
         inkdb.run_review(session, pictures=pictures)
     verb = "Voted on" if blind else "Decided"
-    left = 0 if session.again else session.count()
+    left = 0 if session.again else session.count()  # with `again`, decided samples stay in the count
     and_left = f"; {left:,} left" if left else ""
     output.say(f"{verb} {counted(session.decided, 'sample')}{and_left}.")
     if left:

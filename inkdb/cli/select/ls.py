@@ -25,7 +25,10 @@ def ls(
 def print_samples(
     selection: "inkdb.Selection", json: bool, *, counting: bool = True, similarities: Mapping[int, float] | None = None
 ) -> int:
-    """Print a table or lines of JSON, and return the number of samples. `similarities` are by id."""
+    """Print a table or lines of JSON, and return the number of samples.
+
+    With `counting`, a note under the table says that number. `similarities`, by sample id, add a column or a key.
+    """
     if json:
         return samples.print_json(selection, similarities)
     with_run = selection.has_run

@@ -49,7 +49,10 @@ def _print_totals(totals: "inkdb.Stats") -> None:
 
 
 def _without_samples(corpus: "inkdb.Corpus", query: str, fields: list[str]) -> list[str]:
-    """The enrolled writers or declared classes that have no samples at all, and that the query allows."""
+    """The writers or classes that have no ok sample in the whole corpus, and that the query allows.
+
+    It is empty unless `fields` is just the writer, or just the class.
+    """
     if fields not in (["writer"], ["class"], ["label"]):
         return []
     by_writer = fields == ["writer"]
@@ -92,7 +95,7 @@ def _print_groups(selection: "inkdb.Selection", fields: list[str], without_sampl
             if lacking is not None:
                 lacking[name] = ["all"]
     # A table by writer needs no count of writers.
-    plurals = [field + ending for field in fields for ending in ("s", "es")]
+    plurals = [field + ending for field in fields for ending in ("s", "es")]  # as in "writers" and "classes"
     count_names = [name for name in MAIN_COUNTS if name not in plurals]
     headers = fields + [f">{name}" for name in count_names]
     if lacking is not None:

@@ -21,14 +21,15 @@ def demo(
 
     Example: inkdb demo
     """
-    from inkdb.demo.run import SHOWN
+    from inkdb.demo.run import SHOWN as MISTAKES_SHOWN
 
     output.say("This data is synthetic: simulated writers drew digits, on a tablet and on paper.")
     demo_run = inkdb.run_demo(folder, _print_step)
-    context.obj.db = str(demo_run.corpus)
+    context.obj.db = str(demo_run.corpus)  # so that the suggested commands name the demo's corpus
     run = demo_run.reports[-1].run
+    # `planted` are the ids of the samples that the demo gave a wrong label on purpose.
     with inkdb.open(demo_run.corpus) as corpus:
-        listed_mistakes = corpus.errors(run).first(SHOWN)
+        listed_mistakes = corpus.errors(run).first(MISTAKES_SHOWN)
         planted_listed = [sample for sample in listed_mistakes if sample.id in demo_run.planted]
         planted_tested = sum(sample.id in demo_run.planted for sample in corpus.select(run=run) if sample.prediction)
     output.say()

@@ -41,7 +41,7 @@ def serve(
         new_links=new_links,
     )
     _announce(workbench, json)
-    # Without a display, the module would start a text browser in this terminal.
+    # Without a display, `webbrowser` would start a text browser in this terminal.
     has_display = sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"}
     if has_display and not no_browser:
         threading.Thread(target=webbrowser.open, args=[workbench.url], daemon=True).start()

@@ -34,6 +34,7 @@ def compare(
     )
     for note in comparison.notes:
         output.say(note)
+    # A changed sample's `first` and `second` are the two runs' predictions.
     for verb, changed in (("fixed", comparison.fixed), ("broke", comparison.broken)):
         output.say()
         output.say(f"{second} {verb} {counted(len(changed), 'sample')}.")

@@ -29,7 +29,7 @@ def _kinds_read_by(recipe: "inkdb.Recipe") -> list[str]:
 
 def _as_json(recipe: "inkdb.Recipe") -> dict[str, object]:
     """A recipe as JSON, with the default and the meaning of each parameter."""
-    defaults = recipe.settle({})
+    defaults = recipe.settle(given={})  # with none given, every parameter has its default
     parameters = {
         name: {"default": defaults[name], "meaning": parameter.meaning} for name, parameter in recipe.parameters.items()
     }
@@ -50,6 +50,6 @@ def _print_recipe(recipe: "inkdb.Recipe") -> None:
         for line in textwrap.wrap(text, TEXT_WIDTH):
             output.say(f"    {line}")
     for name, parameter in recipe.parameters.items():
-        setting = f"{name}={parameter.shown}"
+        setting = f"{name}={parameter.shown}"  # its default, as a user would type it
         output.say(f"      {setting:21} {parameter.meaning}")
     output.say()

@@ -74,11 +74,13 @@ def report(
         _print_groups(result)
         return
     _print_breakdown(result, full)
-    needs_predictions = query and result.model != LOADED and len(result.folds) == 1
+    has_one_model = result.model != LOADED and len(result.folds) == 1  # a loaded run is only another's predictions
+    needs_predictions = query and has_one_model  # a report stores none for the query's samples
     suggest(context, "predict" if needs_predictions else "errors", result.run, *query)
 
 
 def _notes(result: "inkdb.Report") -> list[str]:
+    """The sentences on how to read the figures, and on any test labels that have changed since training."""
     return [note for note in (*result.notes, result.since_training) if note]
 
 
@@ -110,7 +112,8 @@ def _print_groups(result: "inkdb.Report") -> None:
     """Print the scores of the groups that --by asked for."""
     output.say()
     output.results(result.table())
-    if any(group.writers < FEW_WRITERS and group.field.startswith("writer.") for group in result.groups):
+    by_writer_detail = [group for group in result.groups if group.field.startswith("writer.")]  # as in writer.hand
+    if any(group.writers < FEW_WRITERS for group in by_writer_detail):
         output.say(f"Where a group has under {FEW_WRITERS} writers, its interval cannot tell how others would score.")
 
 

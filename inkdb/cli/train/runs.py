@@ -53,6 +53,7 @@ def runs(
 
 
 def _row(run: "inkdb.Run") -> list[object]:
+    """A run's cells in the list. Its figures are against today's labels, or its release's."""
     interval = " to ".join(f"{100 * end:.1f}" for end in run.interval) if run.interval else None
     figures = [percent(run.accuracy_now), interval, percent(run.macro_f1), run.tested_now]
     return [run.name, run.model, run.split, *figures, output.local_time(run.at), _remark(run)]

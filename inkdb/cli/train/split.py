@@ -109,7 +109,7 @@ def _sample_count(split: "inkdb.Split") -> int:
 def _made_with(split: "inkdb.Split") -> str:
     """The query and the options of `split create` that made a split."""
     words = [split.query]
-    for key, value in split.protocol.items():
+    for key, value in split.protocol.items():  # the options, as in {"test": 0.2, "keep_copies_together": True}
         option = f"--{key.replace('_', '-')}"
         words.append(option if value is True else f"{option} {value}")
     words.append(f"--seed {split.seed}")
@@ -117,7 +117,7 @@ def _made_with(split: "inkdb.Split") -> str:
 
 
 def _print(context: typer.Context, split: "inkdb.Split", json: bool, warned_of: tuple[str, ...] = ()) -> None:
-    """Print a split, and those of its warnings that are not among the ones that were `warned_of` already."""
+    """Print a split and its warnings, except those in `warned_of`, which are printed already."""
     if json:
         output.say_json(asdict(split))
     else:

@@ -11,7 +11,7 @@ from inkdb.cli.train.report import print_headline
 from inkdb.text.names import percent
 
 BAR_WIDTH = 30  # characters, for an accuracy of 100%
-CNN_GAINS_FROM = 10  # training samples of a class
+CNN_GAINS_FROM = 10  # training samples a class, on average, from which `cnn` is suggested
 
 
 def train(
@@ -96,7 +96,8 @@ def train(
 def _warn_about_split(corpus: "inkdb.Corpus", split: "inkdb.Split", typed_name: str) -> None:
     """Print the warnings of a split and of its release.
 
-    Also warn if it has words or lines, or if `typed_name`, the name that the user gave, is a release's too.
+    Also warn if its samples include words or lines, or if a split and a release are both called `typed_name`, the name
+    that the user gave.
     """
     warnings = list(split.warnings)
     if split.release:
@@ -128,7 +129,7 @@ def _accuracy_to_choose_by(report: "inkdb.Report") -> float:
 
 
 def _settings(report: "inkdb.Report") -> dict[str, object]:
-    """What may set a run apart from the others of its command."""
+    """The settings in which one command's runs may differ: model, point on the curve, swept parameters and seed."""
     swept = {key: report.parameters[key] for key in report.swept}
     return {"model": report.model, **(report.curve or {}), **swept, "seed": report.seed}
 

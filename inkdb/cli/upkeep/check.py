@@ -42,6 +42,6 @@ def check(
 def compacting_remedy(context: typer.Context, corpus: "inkdb.Corpus") -> str:
     """The sentence that says what to do when the corpus could not be compacted."""
     again = command(context, "check", "--compact")
-    if corpus.path is None:
+    if corpus.path is None:  # it is on a database server
         return f"When the database's older transactions have ended, have its owner run: {again}"
     return f"Close other programs that use the corpus, check the disk's space, and run: {again}"

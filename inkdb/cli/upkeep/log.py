@@ -82,7 +82,7 @@ def _print_differences(
     `among` narrows them to some samples. With `most`, those after that many are only counted.
     """
     differences = corpus.differences(change.id, among, limit=most)
-    for difference in differences:
+    for difference in differences:  # a line starts with whose field it is, as in "sample 17" or "writer w01"
         old = "-" if difference.old is None else difference.old
         new = "-" if difference.new is None else difference.new
         output.say(f"    {difference.subject} {difference.of}: {difference.field} {old} → {new}")

@@ -25,7 +25,7 @@ def undo(
     Example: inkdb undo 12
     """
     corpus = open_corpus(context)
-    target = corpus.change(change)
+    target = corpus.change(change)  # with None, this user's last
     # Without a number, the user may have meant something that they did later.
     later_warning = _warning_of_later_work(context, corpus, target) if change is None else None
     if later_warning:
@@ -46,8 +46,9 @@ def _warning_of_later_work(context: typer.Context, corpus: "inkdb.Corpus", targe
             f"This undoes change {target.id}, not {title(last_import)}, which stays. "
             f"To take that back: {command(context, 'retract', str(last_import.id))}"
         )
-    newest = corpus.log(1)[0]
+    newest = corpus.log(limit=1)[0]
     is_part_of_undo = newest.undoes is not None or newest.undone_by is not None
-    if newest.id != target.id and newest.by == corpus.user and not is_part_of_undo:
+    is_own_later_change = newest.id != target.id and newest.by == corpus.user
+    if is_own_later_change and not is_part_of_undo:
         return f"This undoes change {target.id}, not change {newest.id} ({newest.summary}), which stays."
     return None
