@@ -2,6 +2,9 @@
 
 Each rule is a function that names the cells that it doubts. The rules do not know of each other, so their order does
 not matter, and a cell can have several doubts.
+
+A mark is a patch of ink. Its `mask` fills its box, `size` is the longer side of that, and `firm` counts its pixels that
+are surely ink.
 """
 
 from collections import Counter, defaultdict
@@ -39,11 +42,10 @@ FAINT = Reason("no-writing", "this is much fainter than the rest, and may have b
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """What a grid's cells hold. `characters` were made from `marks`, which have no print among them.
+    """What a grid's cells hold. `marks` has each cell's marks without print, and `characters` its writing as one mark.
 
     `touching` cells have writing that runs into their prompt. `captioned` are the strips of print between the rows.
-    `shares` records how the marks were shared out among the cells, and `characters` has each cell's writing as one
-    mark.
+    `shares` records how the marks were shared out among the cells.
     """
 
     page: PageInk
@@ -95,8 +97,9 @@ def doubled(contents: Contents) -> Iterable[tuple[Cell, Reason]]:
     usual = contents.usual_size
     for cell, mark in contents.characters.items():
         if len(mark.mask) > DOUBLE * usual:
-            parts = runs_of(np.asarray(mark.mask.any(axis=1)))
-            if sum(end - start > LEAST_PART * usual for start, end in parts) > 1:
+            inked_rows = np.asarray(mark.mask.any(axis=1))
+            large_parts = sum(end - start > LEAST_PART * usual for start, end in runs_of(inked_rows))
+            if large_parts > 1:
                 yield cell, TWO_CHARACTERS
 
 
@@ -128,7 +131,7 @@ def captioned_rows(outside: Cells, grid: Grid) -> set[int]:
 
     `outside` has the marks that are not writing in a cell, by where they lie.
     """
-    rows = {row for row, _ in grid.roomy}
+    rows = {row for row, _ in grid.roomy}  # `roomy` cells are large enough to write in
     columns = {column for _, column in grid.roomy}
     counts = Counter(row for row, column in outside if row not in rows and column in columns)
     return {row for row, count in counts.items() if count >= CAPTIONED * len(columns)}

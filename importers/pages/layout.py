@@ -17,7 +17,7 @@ MAX_CELLS = 5000
 
 @dataclass(frozen=True)
 class Layout:
-    """A label for each cell of each row."""
+    """A label for each cell of each row. The label `SKIP` (--) marks a cell that is to be passed over."""
 
     rows: tuple[tuple[str, ...], ...]
     name: str = field(default="", compare=False)
@@ -49,7 +49,7 @@ class Layout:
 
     @property
     def is_varied(self) -> bool:
-        """Whether it has several labels. With one, looks cannot tell one cell from another."""
+        """Whether it has several labels. With only one, a character's shape cannot show which cell it belongs to."""
         return len(self.labels) > 1
 
 
@@ -69,7 +69,8 @@ def read_layouts(folder: str, notes: list[str] | None = None) -> list[Layout]:
         names = [name for name in os.listdir(folder) if Path(name).suffix.lower() in (".txt", *TABLE_SUFFIXES)]
     except OSError as error:
         raise InputError(f"{folder}: cannot be listed ({error.strerror}). --layouts takes a folder.") from error
-    paths = [os.path.join(folder, name) for name in sorted(names, key=natural) if not name.startswith((".", "~$"))]
+    names = [name for name in names if not name.startswith((".", "~$"))]  # hidden files, and Excel's lock files
+    paths = [os.path.join(folder, name) for name in sorted(names, key=natural)]
     if not paths:
         raise InputError(f"{folder}: has no layouts. Put a .txt, .csv, .tsv or .xlsx file there for each page.")
     return [replace(read_layout(path, notes), name=os.path.basename(path)) for path in paths]

@@ -61,7 +61,8 @@ def draw_overlay(
     boxes, of ink that went into no sample, are on orange. `grey` is the page at the size that the boxes refer to, and
     `font` is the font for the labels, if the user gave one.
     """
-    zoom = min(max(max(grey.shape), SHORTEST), LONGEST) / max(grey.shape)
+    longer_side = max(grey.shape)
+    zoom = min(max(longer_side, SHORTEST), LONGEST) / longer_side
     size = max(1, round(grey.shape[1] * zoom)), max(1, round(grey.shape[0] * zoom))
     resized = Image.fromarray(grey).resize(size, Image.Resampling.BILINEAR)
     picture = resized.point(lambda level: PALE_BLACK + level * (255 - PALE_BLACK) // 255).convert("RGB")
@@ -69,7 +70,7 @@ def draw_overlay(
     for box in unused:
         x, y, width, height = _zoomed(box, zoom)
         ImageDraw.Draw(marker).rectangle((x - 2, y - 2, x + width + 1, y + height + 1), UNUSED)
-    picture = ImageChops.multiply(picture, marker)
+    picture = ImageChops.multiply(picture, marker)  # like a highlighter, so that the ink shows through
     canvas = ImageDraw.Draw(picture)
     boxes = [(found, _zoomed(found.place.box, zoom)) for found in samples if found.place]
     usual_height = statistics.median([height for _, (_, _, _, height) in boxes] or [0])

@@ -16,7 +16,7 @@ DOUBT_CODES = ("turned", "scribbled", "no-writing", "print", "layout", "cut", "u
 
 
 def combined(doubts: Collection[Reason]) -> Reason | None:
-    """One reason that gives all the doubts, under the code of the most telling."""
+    """One reason that gives all the doubts, under the code of the most telling. A `Reason` is a `str` with a `code`."""
     if not doubts:
         return None
     ranked = sorted(doubts, key=lambda doubt: (DOUBT_CODES.index(doubt.code), doubt))
@@ -25,11 +25,11 @@ def combined(doubts: Collection[Reason]) -> Reason | None:
 
 @dataclass(eq=False)
 class Piece:
-    """A possible character. `size` is relative to the page's usual one; `look` is for comparing it.
+    """A possible character. `size` is relative to the page's usual one, and `look` is a vector to compare it by.
 
-    Any of its `doubts` holds it, whatever label it gets. `covered` has the sides, clockwise from 0 at the top, on which
-    print may hide a stroke. `crowded` says that a line or a neighbour's stroke is close to it. `box` is its x, y, width
-    and height on the scan.
+    With any `doubts` it is held for review, whatever label it gets. `covered` has the sides, clockwise from 0 at the
+    top, on which print may hide a stroke. `crowded` says that a line or a neighbour's stroke is close to it. `box` is
+    its x, y, width and height on the scan.
     """
 
     glyph: Glyph
@@ -62,7 +62,7 @@ class Line:
     """A line of writing, as stacks (marks that lie above one another) and the `options` for joining them.
 
     `dust` says, for each stack in reading order, whether it is slight enough to be nothing. `dots` are the stacks that
-    are as large as a deliberate dot of the pen even so.
+    have as much ink as a deliberate dot of the pen, which dust may have too.
     """
 
     dust: list[bool]
@@ -133,9 +133,9 @@ class CutPage:
     """A page after cutting, and before labelling. A ruled page has `tables`, and an unruled one `lines`.
 
     `marks` are the boxes of all the ink that may be writing, and `large` says which have a character's size. `form` is
-    the page of the known form that fitted, which may be `learnt`. `blue` says whether the coloured one of two inks is
-    blue, and is None with one ink. `attempt` is the way in which it was cut, and `zoom` is how many times finer than
-    its background a PDF was drawn.
+    the index of the known form's page that fitted, and `learnt` says that this form came from filled copies and not
+    from a blank. `blue` says whether the coloured one of two inks is blue, and is None with one ink. `attempt` is the
+    way in which it was cut, and `zoom` is how many times finer than its background a PDF was drawn.
     """
 
     attempt: Attempt = field(default_factory=Attempt)

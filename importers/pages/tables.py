@@ -1,4 +1,9 @@
-"""Turns the marks on a grid into a table: one piece for each cell that holds anything."""
+"""Turns the marks on a grid into a table: one piece for each cell that holds anything.
+
+A mark is a patch of ink: `size` is its longer side, and `firm` counts its pixels that are surely ink. `page.scale` has
+the usual mark's `size` and the `stroke` width, and `grid.side` is a usual cell's shorter side, all in pixels.
+`grid.roomy` has the cells that are large enough to write in: those whose row and column are not `NARROW`.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Set
@@ -77,7 +82,7 @@ def table_of(
     captioned = captioned_rows(removed | outside, grid)
     uncaptioned = {(row, column): marks for (row, column), marks in outside.items() if row not in captioned}
     characters = {cell: _character(cell, marks, shares, uncaptioned, page, grid) for cell, marks in written.items()}
-    _note_prompt_cells(table, characters, removed.keys() - inside.keys(), grid)
+    _note_prompt_cells(table, characters, emptied=removed.keys() - inside.keys(), grid=grid)
     doubts = doubts_about(Contents(page, grid, shares, written, characters, touching, captioned))
 
     faint = _faint_characters([cell for cell in grid.roomy if cell not in inside], page, grid)
@@ -148,8 +153,8 @@ def _small_prompts(inside: Cells, removed: Cells, grid: Grid, stroke: float) -> 
 def _note_prompt_cells(table: CellTable, characters: Mapping[Cell, Mark], emptied: Set[Cell], grid: Grid) -> None:
     """Record in the table which cells surely hold a prompt and no writing, and which perhaps do.
 
-    Whole strips of `emptied` cells, which held only a known form's print, decide it. Otherwise the placing of the
-    `characters` does.
+    `emptied` cells held only a known form's print. If they fill most of some rows or columns, those are the prompts.
+    Otherwise prompts are told by how exactly the `characters` are placed.
     """
     surely, perhaps = printed_cells(characters, grid)
     if strips := _prompt_strips(emptied, grid):
@@ -193,7 +198,8 @@ def _crowded_cells(characters: Mapping[Cell, Mark], shares: Shares, grid: Grid) 
     _, tops, _, bottoms = placed.sides.T
     _, cell_tops, _, cell_bottoms = placed.insides.T
     gaps = np.minimum(tops - cell_tops, cell_bottoms - bottoms)
-    crowded = {cell for cell, gap in zip(characters, gaps.tolist(), strict=True) if gap <= CORNER * grid.side}
+    close_to_line = CORNER * grid.side  # the zone along the walls in which bits of ruling are looked for
+    crowded = {cell for cell, gap in zip(characters, gaps.tolist(), strict=True) if gap <= close_to_line}
     for cell, mark in characters.items():
         if any(box_distance(mark, guest) <= DOT_REACH * grid.side for guest in shares.guests.get(cell, ())):
             crowded.add(cell)
@@ -243,7 +249,7 @@ def character_in(
             parts.append(mark)
 
     reach = DOT_REACH * grid.side
-    level_halves, _ = grid.halves
+    level_halves, _ = grid.halves  # half the width of each level line
     line_thickness = 2 * int(level_halves.max()) + 2
     parts += _dots_among(on_rim, body, stroke, area_share=1, reach=reach)
     parts += _dots_among(beyond, body, stroke, area_share=1, reach=line_thickness)

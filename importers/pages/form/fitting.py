@@ -27,7 +27,7 @@ CANDIDATES = 3  # pages of a blank that are fitted closely
 SHIFT_SPACING = 16  # pixels between the points at which the paper's curl is measured
 DAMPING = 0.02  # of the mean squared gradient, so that blank paper stays where it is
 LONGEST_MOVE = 1.5  # blurs, in one pass
-# Every how many pixels, the blur in pixels, and the window in shift spacings.
+# The passes of `refined`. Each has: every how many pixels it looks, the blur in pixels, and the window in spacings.
 _PASSES = (4, 7, 10), (4, 7, 8), (3, 4, 6), (3, 3, 5), (2, 2, 4), (2, 1.5, 3.5), (2, 1.2, 3)
 FIRM_INK, INK = 200, 110  # on a picture from `contrast`: the level of the page's threshold, and what counts as ink
 FAINT_INK = INK // 3  # the level above which there is any ink
@@ -97,7 +97,8 @@ class Fit:
         """Warp `picture`, which is of the form, to where the form lies on a page whose height and width are `shape`."""
         zoom = min(1.0, KEPT_SIDE / max(shape))
         size = max(1, round(shape[1] * zoom)), max(1, round(shape[0] * zoom))
-        picture = shrunk(picture, round(1.5 * max(size)))
+        picture = shrunk(picture, round(1.5 * max(size)))  # `remap` would skip the thin lines of a far larger one
+        # From shares of the form to its pixels, whose centres are at whole numbers.
         places = cv2.resize(self.source, size) * np.array(picture.shape[::-1], np.float32) - np.float32(0.5)
         laid = cv2.remap(picture, places[..., 0], places[..., 1], cv2.INTER_LINEAR)
         return np.asarray(laid if zoom == 1 else cv2.resize(laid, (shape[1], shape[0])), np.uint8)
@@ -119,7 +120,11 @@ def shrunk(picture: Pixels, side: int) -> Pixels:
 
 
 def contrast(darkness: Darkness) -> Pixels:
-    """Return the page with its paper at 0 and its firm ink near 255, so that a scan and a photo look alike."""
+    """Return the page with its levels stretched, so that a scan and a photo look alike.
+
+    Paper becomes 0, and `darkness.firm`, the level above which a pixel is surely ink, becomes `FIRM_INK`.
+    `darkness.floor` is the level that the paper's noise reaches.
+    """
     paper = darkness.floor // 2
     table = np.clip((np.arange(256) - paper) * FIRM_INK / max(darkness.firm - paper, 1), 0, 255).astype(np.uint8)
     return np.asarray(cv2.LUT(darkness.levels, table), np.uint8)
@@ -139,12 +144,13 @@ def fit_form(
     ]
     fits: list[Fit] = []
     for index, matches, transform in sorted(guesses, key=lambda guess: -guess.matches)[:CANDIDATES]:
-        if not matches and any(fit.found >= least for fit in fits):
+        is_from_corners = not matches  # these come last, and are only a fallback
+        if is_from_corners and any(fit.found >= least for fit in fits):
             break
         small = forms[index].small
         places = refined(small, page.small, transform)
         source = (places + 0.5) / np.array(small.shape[::-1], np.float32)
-        turns = _turns(transform, page.small.shape) if matches else 0
+        turns = 0 if is_from_corners else _turns(transform, page.small.shape)
         fits.append(Fit(index, _share_found(small, page.small, places), source, turns))
     best = max(fits, key=lambda fit: fit.found, default=None)
     return best if best and best.found >= least else None
@@ -159,6 +165,7 @@ def _guesses(form: PrintOutline, page: PrintOutline, by_corners: bool) -> Iterat
         on_page, on_form = _matched_points(form, page)
         if len(on_form) >= LEAST_MATCHES:
             transform, agree = cv2.findHomography(on_page, on_form, cv2.RANSAC, AGREEING)
+            # A negative determinant is taken for a mirror image.
             if transform is not None and agree.sum() >= LEAST_MATCHES and np.linalg.det(transform) > 0:
                 yield int(agree.sum()), np.asarray(transform, float)
     if by_corners:
@@ -191,18 +198,22 @@ def _corners(small: Pixels) -> Floats | None:
     """
     _, labels, stats, _ = cv2.connectedComponentsWithStats((small > INK).view(np.uint8))
     is_large = stats[:, cv2.CC_STAT_AREA] >= SPECK_AREA
-    ys, xs = np.nonzero(is_large[np.asarray(labels, np.int32)] & (labels > 0))
+    is_large[0] = False  # label 0 is the paper
+    ys, xs = np.nonzero(is_large[np.asarray(labels, np.int32)])
     if not len(xs):
         return None
+    # The pixels that lie furthest along the two diagonals.
     chosen = [(xs + ys).argmin(), (xs - ys).argmax(), (xs + ys).argmax(), (xs - ys).argmin()]
     corners = np.stack([xs[chosen], ys[chosen]], axis=1).astype(np.float32)
-    return corners if cv2.isContourConvex(corners) and cv2.contourArea(corners) > LEAST_SPREAD * small.size else None
+    encloses_enough = cv2.isContourConvex(corners) and cv2.contourArea(corners) > LEAST_SPREAD * small.size
+    return corners if encloses_enough else None
 
 
 def _turns(transform: Floats, shape: tuple[int, ...]) -> int:
     """Return the quarter turns clockwise that a transform makes at the middle of a page of this shape."""
     x = shape[1] / 2
     y = shape[0] / 2
+    # See which way a short arrow to the right points afterwards.
     start, end = cv2.perspectiveTransform(np.array([[[x, y], [x + 10, y]]]), transform)[0]
     dx, dy = end - start
     return round(float(np.arctan2(dy, dx)) / (np.pi / 2)) % 4
@@ -234,7 +245,7 @@ def refined(
         blurred_form = cv2.GaussianBlur(form, (0, 0), blur)
         laid = cv2.remap(blurred_form, at[..., 0], at[..., 1], cv2.INTER_LINEAR).astype(np.float32)
         seen = cv2.GaussianBlur(page, (0, 0), blur)[::step, ::step].astype(np.float32)
-        side = round(8 * blur / step) | 1
+        side = round(8 * blur / step) | 1  # ink is averaged over a square of eight blurs; `| 1` makes its side odd
         form_ink = cv2.blur(laid, (side, side)) + 1
         page_ink = cv2.blur(seen, (side, side)) + 1
         # Where one has much more ink than the other, that is handwriting.
@@ -258,16 +269,18 @@ def refined(
 
 
 def _share_found(form: Pixels, page: Pixels, places: Floats) -> float:
-    """Return the share of the form's dark print that is on the page. What falls outside the picture counts half.
+    """Return the share of the form's dark print that is on the page. Print outside the picture counts as half found.
 
     `places` has the x and y on the form of each pixel of the page, and is (height, width, 2).
     """
-    laid = cv2.remap(form, places[..., 0], places[..., 1], cv2.INTER_LINEAR) > INK
-    near = cv2.dilate(page, np.ones((3, 3), np.uint8)) > FAINT_INK
-    inside = (places >= 0).all(axis=2) & (places < form.shape[::-1]).all(axis=2)
-    shown = np.zeros(form.shape, np.uint8)
-    shown[places[inside][:, 1].astype(int), places[inside][:, 0].astype(int)] = 1
-    if not laid.any():
+    expected = cv2.remap(form, places[..., 0], places[..., 1], cv2.INTER_LINEAR) > INK
+    if not expected.any():
         return 0.0
-    in_picture = cv2.dilate(shown, np.ones((7, 7), np.uint8))[form > INK].mean()
-    return float(near[laid].mean() * (1 + in_picture) / 2)
+    near_ink = cv2.dilate(page, np.ones((3, 3), np.uint8)) > FAINT_INK
+    on_form = (places >= 0).all(axis=2) & (places < form.shape[::-1]).all(axis=2)
+    xs, ys = places[on_form].astype(int).T
+    shown = np.zeros(form.shape, np.uint8)  # the part of the form that the picture takes in
+    shown[ys, xs] = 1
+    without_holes = cv2.dilate(shown, np.ones((7, 7), np.uint8))
+    share_in_picture = without_holes[form > INK].mean()
+    return float(near_ink[expected].mean() * (1 + share_in_picture) / 2)

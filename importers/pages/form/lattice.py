@@ -1,4 +1,8 @@
-"""Finds the prompts of a form that has no cells. They stand in the layout's rows and columns, evenly and exactly."""
+"""Finds the prompts of a form that has no cells. They stand in the layout's rows and columns, evenly and exactly.
+
+A prompt is the printed character that the writer copies. A mark is a connected patch of ink. A page's `scale` has the
+`height` and the longer side (`size`) of its usual character, in pixels.
+"""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -73,8 +77,9 @@ def printed_prompts(page: PageInk, layouts: Sequence[Layout]) -> Prompts | None:
     if prompts is None:
         return None
     sampled = prompts.whole[:: len(prompts.whole) // MOST_ENCODED + 1]
-    kinds = encode(np.stack([page.piece(mark, 0).glyph.image for mark in sampled])).kinds
-    return prompts if kinds[:, Kind.PRINTED].mean() >= PRINTED else None
+    images = np.stack([page.piece(mark, slope=0).glyph.image for mark in sampled])
+    print_confidences = encode(images).kinds[:, Kind.PRINTED]
+    return prompts if print_confidences.mean() >= PRINTED else None
 
 
 def is_filled_in(page: PageInk, prompts: Prompts) -> bool:
@@ -88,7 +93,7 @@ def find_lattice(marks: Sequence[Mark], scale: Scale, layout: Layout) -> Prompts
     places = np.array([(row, column) for row, column, label in layout.cells if label != SKIP]).reshape(-1, 2)
     if not LEAST_PROMPTS <= len(places) <= len(marks) <= MOST_MARKS:
         return None
-    # A row or column of -- may stand for the prompts themselves, so it takes no room.
+    # A row or column of `SKIP` (--) may stand for the prompts themselves, so the others are renumbered without it.
     rows, columns = (np.unique(numbers, return_inverse=True)[1] for numbers in places.T)
     if rows.max() + 1 < LEAST_ROWS or columns.max() + 1 < LEAST_COLUMNS:
         return None
@@ -138,8 +143,10 @@ def _slope_of_print(marks: Sequence[Mark], edge: int, tolerance: float) -> float
     pairs = []
     for slope in slopes:
         level = np.sort(feet - slope * across)
+        # A pair that is within half the tolerance counts twice.
         pairs.append(_neighbours(level, level, tolerance).sum() + _neighbours(level, level, tolerance / 2).sum())
-    return float(slopes[np.convolve(pairs, np.ones(3), "same").argmax()])
+    smoothed = np.convolve(pairs, np.ones(3), "same")
+    return float(slopes[smoothed.argmax()])
 
 
 def _even_baselines(feet: Floats, wanted: Integers, tolerance: float, least_pitch: float) -> Floats | None:
@@ -186,7 +193,7 @@ def _even_columns(
     best = None
     most = ON_BASELINE * len(rows)
     for first, last in combinations(sorted(candidates), 2):
-        if last - first < (count - 1) * tolerance / ASIDE:
+        if last - first < (count - 1) * tolerance / ASIDE:  # columns are at least a tall mark's height apart
             continue
         across = np.linspace(first, last, count)
         anchored = np.minimum(_neighbours(ranked, across, tolerance), np.bincount(columns)).sum()
@@ -222,7 +229,9 @@ def _prompts_at(
             prompts.touching.update(compress(marks, reaches & is_there))
             continue
         others = list(compress(marks, fits & near))
-        if len(label) == 1 and unicodedata.east_asian_width(label) != "W":  # a second letter would be the writer's
+        # Unlike a word or a wide character such as 川, one letter has one large part. A second would be the writer's.
+        is_one_letter = len(label) == 1 and unicodedata.east_asian_width(label) != "W"
+        if is_one_letter:
             largest = SMALL_PART * sum(mark.area for mark in pieces)
             prompts.touching.update(mark for mark in others if mark.area > largest and _is_close(mark, pieces, gap / 2))
             others = [mark for mark in others if mark.area <= largest]

@@ -1,4 +1,7 @@
-"""Learns a form's print from what several filled copies have in common."""
+"""Learns a form's print from what several filled copies have in common.
+
+Its pictures come from `fitting.contrast`: paper is 0, a level above `INK` is ink, and one above `FAINT_INK` may be.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -30,7 +33,11 @@ _NEAR = np.ones((3, 3), np.uint8)
 
 
 class _Patches(NamedTuple):
-    """A picture's connected patches: a label for each pixel, and for each label its area, kind and box."""
+    """A picture's connected patches.
+
+    `labels` has each pixel's patch. For each patch there is its area, whether it is as long as a line or a box, and its
+    x, y, width and height.
+    """
 
     labels: Integers
     areas: Floats
@@ -41,7 +48,7 @@ class _Patches(NamedTuple):
 def learn_form(pictures: Iterable[Pixels]) -> Form | None:
     """Return the form that several of the pages are filled copies of, or None.
 
-    `pictures` come from `contrast`, and are only read as far as they are needed.
+    `pictures` are only read as far as they are needed.
     """
     # For each kind of page: the outline of the first one, and all of them as they lie on that one.
     groups: list[tuple[PrintOutline, list[Pixels]]] = []
@@ -51,11 +58,13 @@ def learn_form(pictures: Iterable[Pixels]) -> Form | None:
         for first, copies in groups:
             if fit := fit_form([outline], first, least=SHARED, by_corners=False):
                 laid = fit.laid_on(picture, copies[0].shape)
-                if all(_around(copy)[laid > INK].mean() < RESCANNED for copy in copies):
+                has_new_writing = all(_around(copy)[laid > INK].mean() < RESCANNED for copy in copies)
+                if has_new_writing:
                     copies.append(laid)
                     if len(copies) >= LEAST_PAGES:
                         form = _shared(copies)
-                if len(copies) == MOST_PAGES or (len(copies) >= LEAST_PAGES and form is None):
+                has_failed = len(copies) >= LEAST_PAGES and form is None
+                if has_failed or len(copies) == MOST_PAGES:
                     return form
                 break
         else:
@@ -83,10 +92,10 @@ def _patches(ink: Mask) -> _Patches:
 
 
 def _is_in_all(copies: Sequence[Pixels], box: Sequence[int], least: float) -> bool:
-    """Return whether the very mark in a box of the first page is on every page, a little out of place.
+    """Return whether the mark in a box of the first page is on every page, at most `ASTRAY` pixels out of place.
 
-    `least` is the correlation that it needs. Any two dots or bars are the same, so of solid marks only a large one in
-    its very place counts. `copies` are the aligned pages, and `box` is an x, y, width and height.
+    `least` is the correlation that it needs. All dots and bars look alike, so a solid mark counts only if it is large
+    and every page inks that same box. `copies` are the aligned pages, and `box` is an x, y, width and height.
     """
     x, y, width, height = box
     inside = np.s_[y : y + height, x : x + width]
@@ -122,7 +131,7 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
 
     sizes = boxes[:, 2:].max(axis=1)
     character_size = float(np.percentile(sizes[(shares < MOSTLY) & (areas >= LEAST_AREA)], 75))
-    # Like hands with broad pens cover one another, so a mark of a character's size must be the very same.
+    # Similar handwriting in broad pens overlaps well, so for a mark of a character's size, overlap is not enough.
     is_large = sizes > LARGE * character_size
     is_print = ~is_large & (shares >= MOSTLY)
     worth_comparing = ~is_print & (areas >= LEAST_COMPARED_AREA) & (areas < LONG * inked.sum()) & (shares > BARELY)
@@ -130,10 +139,12 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
         is_print[mark] = _is_in_all(copies, boxes[mark].tolist(), SAME_LARGE if is_large[mark] else SAME_SMALL)
     printed = copies[0] * cv2.dilate(is_print[labels].view(np.uint8), _NEAR)
 
-    # Where writers overlap, strokes that hang on the ruling would pass for part of it. Only underlines count.
+    # Of the ruling, only underlines join the print: long level lines in a patch that has no long upright one.
+    # Elsewhere, strokes that hang on the ruling would pass for part of it where the writers overlap.
     shared = np.minimum.reduce([copies[0], *(cv2.dilate(copy, _NEAR) for copy in copies[1:])])
     ruling = shared * (is_long[labels] & inked)
     length = round(max(UNDERLINE_PAGE * LONG * max(inked.shape), UNDERLINE_HAND * character_size)) | 1
+    # Opening keeps only the ink into which a level, or an upright, line of that length fits.
     level, upright = (
         cv2.morphologyEx(cv2.dilate(ruling, _NEAR), cv2.MORPH_OPEN, np.ones(size, np.uint8)) > INK // 2
         for size in ((1, length), (length, 1))
@@ -147,8 +158,10 @@ def _shared(copies: Sequence[Pixels]) -> Form | None:
 def _shares_on_every_page(copies: Sequence[Pixels], inked: Mask, patches: _Patches) -> Floats:
     """Return the share of each patch that all the pages have. `inked` and `patches` are the first page's."""
     everywhere = np.logical_and.reduce([_around(copy) for copy in copies])
-    same = everywhere[inked].astype(float)
-    for copy in copies[1:]:  # a stroke that merely covers the mark is not the same mark
+    same = everywhere[inked].astype(float)  # for each inked pixel of the first page, from 0 to 1
+    # A stroke that merely covers the mark is not the same mark. So a pixel counts only as much as the patch that it is
+    # in on each other page is shared too, unless that is a line or a box.
+    for copy in copies[1:]:
         other = _patches(copy > INK)
         shares = np.bincount(other.labels[everywhere], minlength=len(other.areas)) / other.areas
         same = np.minimum(same, np.where(other.is_long, 1, shares)[other.labels[inked]])

@@ -1,5 +1,8 @@
 """Tells prompts from handwriting, by the one thing that gives it away in any script: it is placed exactly.
 
+A prompt is the printed character that the writer copies, and a mark is a patch of ink. `grid.side` is a usual cell's
+shorter side in pixels, and `grid.roomy` has the cells that are large enough to write in.
+
 An array called `sides` has a row for each mark: its left, top, right and bottom, from 0 to 1 across its cell.
 """
 
@@ -84,10 +87,12 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
             continue
         # One box for each cell, round its small marks in this zone. They are prompts only if the boxes agree.
         boxes = np.array([[*starts[group].min(axis=0), *ends[group].max(axis=0)] for group in by_cell.values()])
-        tolerance = 2 * EXACT + 1 / grid.side
+        tolerance = 2 * EXACT + 1 / grid.side  # the second term is one pixel
         if len(by_cell) < MOST_CELLS * len(cells):
             tolerance *= STRICTER
-        if _least_error(boxes, _LEFT, _RIGHT) > tolerance or _error(boxes[:, _BOTTOM]) > 2 * tolerance:
+        vary_sideways = _least_error(boxes, _LEFT, _RIGHT) > tolerance
+        vary_in_baseline = _error(boxes[:, _BOTTOM]) > 2 * tolerance
+        if vary_sideways or vary_in_baseline:
             continue
         spot = np.median(boxes, axis=0)
         is_central = abs(spot[[_LEFT, _RIGHT]].mean() - 0.5) < CENTRAL
@@ -98,6 +103,7 @@ def find_prompts(cells: Mapping[Cell, list[Mark]], grid: Grid, stroke: float) ->
         high = np.percentile(boxes[:, 2:], 85, axis=0) + PROMPT_SLACK
         near = chosen[((starts[chosen] >= low) & (ends[chosen] <= high)).all(axis=1)]
         prompts[near] = True
+        # In a cell without a prompt of its own, a mark that inks the spot has probably run into it.
         lacking = cells.keys() - {owners[index] for index in near.tolist()}
         touching |= {cell for at, cell in enumerate(owners) if cell in lacking and _inks(marks[at], sides[at], spot)}
         on_the_spot = ~prompts & ((middles >= low) & (middles <= high)).all(axis=1)
@@ -145,7 +151,8 @@ def printed_ink(cells: Mapping[Cell, list[Mark]], grid: Grid, coloured: Set[Mark
 
     tinted_error = placing_error(tinted)
     black_error = placing_error(black)
-    if black_error < (BLACK_BESIDE_BLUE if blue else PRINT_ERROR) * tinted_error:
+    most_for_black = BLACK_BESIDE_BLUE if blue else PRINT_ERROR
+    if black_error < most_for_black * tinted_error:
         return {mark for marks in black for mark in marks}
     if tinted_error < PRINT_ERROR * black_error:
         return {mark for marks in tinted for mark in marks}
@@ -187,14 +194,19 @@ def printed_cells(contents: Mapping[Cell, Mark], grid: Grid) -> tuple[set[Cell],
 
     def steadier_half(strip: Integers) -> list[Mask]:
         """Return masks of the even or odd strips, if steadier than the rest. `strip` has each cell's row or column."""
-        return [group for group in _alternate(strip) if _is_steadier(sides, group, ~group, grid, 2 * LEAST_CELLS)]
+        return [group for group in _alternate(strip) if _is_steadier(sides, group, ~group, grid, least=2 * LEAST_CELLS)]
 
+    def is_steadier_strip(strip: Mask, others: Mask) -> bool:
+        """Return whether the cells of a single row or column are steadier than the `others`."""
+        return _is_steadier(sides, strip, others, grid, least=LEAST_CELLS - 1)
+
+    # Alternate rows are tried first, then the leading columns, and then alternate columns.
     sure = [group for group in alone if _is_exact(sides[group], grid)] + steadier_half(row)
     for leading in reversed(range(PROMPT_COLUMNS)):
-        if not sure and _is_steadier(sides, column == leading, column >= PROMPT_COLUMNS, grid, LEAST_CELLS - 1):
+        if not sure and is_steadier_strip(column == leading, others=column >= PROMPT_COLUMNS):
             sure.append(column <= leading)
     sure = sure or steadier_half(column)
-    first = [strip == 0 for strip in (row, column) if _is_steadier(sides, strip == 0, strip > 0, grid, LEAST_CELLS - 1)]
+    first = [strip == 0 for strip in (row, column) if is_steadier_strip(strip == 0, others=strip > 0)]
     surely = {cell for group in sure for cell in compress(cells, group)}
     perhaps = {cell for group in sure + alone + first for cell in compress(cells, group)}
     return surely, perhaps
@@ -206,7 +218,7 @@ def _alternate(strips: Integers) -> list[Mask]:
 
 
 def _scatter(sides: Floats) -> float:
-    """Return how far marks stray, in cells, from whichever height and whichever upright they keep to best."""
+    """Return how much the marks' places vary from side to side, plus how much up and down, in shares of a cell."""
     return _least_error(sides, _LEFT, _RIGHT) + _least_error(sides, _TOP, _BOTTOM)
 
 

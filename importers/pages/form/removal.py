@@ -1,4 +1,8 @@
-"""Takes all the print off a page: its ruling, what its cells repeat, and what a known form has besides."""
+"""Takes all the print off a page: its ruling, what its cells repeat, and what a known form has besides.
+
+A `Darkness` is a page's `levels`, with ink high, and its thresholds (`limits`), of which `firm` is that of sure ink. A
+band is the strip of pixels that one printed line covers: those `across` are level, and those `down` upright.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -62,7 +66,9 @@ def without_print(
     if ruling is None and form is None:
         return Writing(everything)
     across, down = bands_of(ruling, everything) if ruling else ([], [])
-    grid = Grid.of(across, down, ruling.rows, ruling.columns) if cells and ruling and ruling.rows else None
+    grid = None
+    if cells and ruling and ruling.rows:  # a ruling without rows is lines that make no cells
+        grid = Grid.of(across, down, ruling.rows, ruling.columns)
     inside = grid.window if grid else (slice(None), slice(None))
 
     def measured(levels: Pixels) -> Darkness:
@@ -72,7 +78,7 @@ def without_print(
     slope = ruling.across.field.slope if ruling else 0
     writing = Writing(measured(erase(everything.levels, across + down)), slope=slope)
     pen = pen_of(writing.darkness.levels[inside], writing.darkness.firm)
-    seen = mend(writing.darkness, everything.levels, across + down, pen)
+    seen = mend(writing.darkness, everything.levels, across + down, pen)  # puts back the strokes that lay on the lines
     writing.hidden = [spot for line in seen.values() for spot in line.hidden]
     repeated = []
     if grid:
@@ -100,9 +106,9 @@ def _merge_strips(
 ) -> list[Band]:
     """Give the writing its grid, and return the lines that are only guides within cells.
 
-    `lines` are the level and the upright ones. The layout's `wanted` rows and columns are always left. Strips that only
-    a guide parts become one. `seen` has each line's ink, and where strokes touch or cross it. This also sets the
-    writing's `guided` and `absent`.
+    Two rows or columns with only a guide between them become one, but never so that fewer remain than the layout's
+    `wanted` rows and columns. `lines` are the level and the upright ones, and `seen` has each line's ink, and where
+    strokes touch or cross it. This also sets the writing's `guided` and `absent`.
     """
     across, down = lines
     wanted_rows, wanted_columns = wanted or (0, 0)
@@ -119,11 +125,12 @@ def _merge_strips(
     upright_walls = [seen[band] for band in down if band not in guides]
     writing.absent = writing.grid.absent(level_walls, upright_walls)
     # Captions between boxes can pass for the sides of a row.
-    gaps = Counter(row for row, _ in writing.absent)
-    boxes = tuple(row for row in writing.grid.rows if gaps[row] < MOSTLY_ABSENT * len(writing.grid.columns))
-    if boxes:
-        writing.grid = replace(writing.grid, rows=boxes)
-        writing.absent = {(row, column) for row, column in writing.absent if row in boxes}
+    absent_counts = Counter(row for row, _ in writing.absent)
+    too_many = MOSTLY_ABSENT * len(writing.grid.columns)
+    rows_of_boxes = tuple(row for row in writing.grid.rows if absent_counts[row] < too_many)
+    if rows_of_boxes:
+        writing.grid = replace(writing.grid, rows=rows_of_boxes)
+        writing.absent = {(row, column) for row, column in writing.absent if row in rows_of_boxes}
     return guides
 
 
@@ -151,7 +158,7 @@ def _kinds_of_cell(grid: Grid, absent: set[Cell], wanted: Shape | None) -> list[
     There are two kinds if the grid has far more rows than the layout, since rows of prompts then take turns with rows
     of writing. `wanted` is the layout's rows and columns. The `absent` cells, which are not drawn, are left out.
     """
-    cells = [cell for cell in grid.roomy if cell not in absent]
+    cells = [cell for cell in grid.roomy if cell not in absent]  # `roomy` cells are large enough to write in
     rows = sorted({row for row, _ in cells})
     kinds = 2 if wanted and len(rows) > PROMPT_ROWS * wanted[0] else 1
     corners_by_kind = []

@@ -23,13 +23,15 @@ LEAST_TICK = 4  # pixels of ink
 def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
     """Return a picture of the page with only the print that its cells repeat, or None if there is none.
 
-    `corners` has each cell's four, clockwise from the top left.
+    `corners` has the four corners of each cell, clockwise from the top left. In `writing.levels` ink is high: up to
+    `writing.floor` is the paper's noise, and above `writing.faint` may be ink.
     """
     if len(corners) < LEAST_CELLS:
         return None
     # The usual width and height, from the top left corner to its two neighbours.
     sides = np.median(np.linalg.norm(corners[:, [1, 3]] - corners[:, [0]], axis=2), axis=0)
-    width, height = np.maximum(np.rint(sides * min(1, SIDE / sides.max())), 4).astype(int).tolist()
+    reduced_sides = np.rint(sides * min(1, SIDE / sides.max()))
+    width, height = np.maximum(reduced_sides, 4).astype(int).tolist()
     frame = np.array([[0, 0], [width, 0], [width, height], [0, height]], np.float32)
     zoom = int(np.ceil(sides[0] / width))
     sampled = np.unique(np.linspace(0, len(corners) - 1, MOST_CELLS).astype(int))
@@ -37,6 +39,7 @@ def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
     for cell_corners in corners[sampled]:
         to_frame = cv2.getPerspectiveTransform(cell_corners.astype(np.float32), frame * zoom)
         cell = cv2.warpPerspective(writing.levels, to_frame, (width * zoom, height * zoom))
+        # Thickening keeps thin lines from falling between the pixels that are kept, and lets them be a pixel astray.
         thickened = cv2.dilate(cell, np.ones((zoom + 2,) * 2, np.uint8))
         cells.append(_with_dashes_joined(thickened[::zoom, ::zoom]))
     # `cells` is (cells, height, width). Sorting along the first axis ranks each pixel's darkness over the cells, so
@@ -44,10 +47,13 @@ def repeated_print(writing: Darkness, corners: Floats) -> Pixels | None:
     ranked = np.sort(cells, axis=0)
     least = ranked[len(cells) * (100 - SHARED) // 100]
     median = ranked[len(cells) // 2]
-    shared = np.minimum(median, cv2.convertScaleAbs(least, alpha=DARKEST_SHARED)) * (least > writing.floor)
-    pen_darkness = float(np.median([cell[3:-3, 3:-3].max(initial=0) for cell in cells]))
-    template = _structure(shared, pen_darkness)
-    if not (template > writing.faint // 2).any():
+    darkest_print = cv2.convertScaleAbs(least, alpha=DARKEST_SHARED)  # a product that stops at 255
+    is_shared = least > writing.floor
+    shared = np.minimum(median, darkest_print) * is_shared
+    darkest_off_walls = [cell[3:-3, 3:-3].max(initial=0) for cell in cells]
+    template = _structure(shared, pen_darkness=float(np.median(darkest_off_walls)))
+    least_visible = writing.faint // 2  # print counts even if it is too pale to be ink
+    if not (template > least_visible).any():
         return None
     # Stamp the template into every cell of the page.
     printed = np.zeros_like(writing.levels)
@@ -66,12 +72,13 @@ def _structure(shared: Pixels, pen_darkness: float) -> Pixels:
     That is lines that cross the cell or are pale, boxes, and ticks on the rim. Characters overlap in the middle too,
     but in blots and short bars. `pen_darkness` is the level of the handwriting, from 0 to 255.
     """
-    short = _straight(shared, STRAIGHT)
-    structure = np.maximum(_straight(shared, ACROSS), short * (short < PALE * pen_darkness))
+    lines = _straight(shared, STRAIGHT)
+    pale_lines = lines * (lines < PALE * pen_darkness)
+    structure = np.maximum(_straight(shared, ACROSS), pale_lines)
     if (sides := _box_sides(shared)) is not None:
         structure = np.maximum(structure, sides)
     for part in components((shared > 0) & (structure == 0), least=LEAST_TICK):
-        x, y, width, height = np.array(part.box) / np.tile(shared.shape[::-1], 2)
+        x, y, width, height = np.array(part.box) / np.tile(shared.shape[::-1], 2)  # in shares of the cell
         on_rim = min(x, y, 1 - x - width, 1 - y - height) <= THIN / 2
         is_tick = min(width, height) < THIN / 2 and max(width, height) < 2 * THIN
         if on_rim and is_tick:
@@ -82,14 +89,14 @@ def _structure(shared: Pixels, pen_darkness: float) -> Pixels:
 def _box_sides(shared: Pixels) -> Pixels | None:
     """Return a picture of the long straight line near each of a cell's four walls, or None unless all four have one."""
     sides = np.zeros_like(shared)
-    for turns in range(4):
+    for turns in range(4):  # each wall in turn is at the top
         view = np.rot90(shared, turns)
         depth = round(BOX_ZONE * len(view))
         line = np.ones((1, round(STRAIGHT * view.shape[1]) | 1), np.uint8)
         side = cv2.morphologyEx(np.ascontiguousarray(view[:depth]), cv2.MORPH_OPEN, line, borderValue=0)
         if not side.any():
             return None
-        by_wall = np.rot90(sides, turns)[:depth]
+        by_wall = np.rot90(sides, turns)[:depth]  # a view, so the next line writes into `sides`
         np.maximum(by_wall, side, out=by_wall)
     return sides
 
@@ -101,12 +108,12 @@ def _straight(picture: Pixels, length: float) -> Pixels:
     """
     height, width = (round(length * side) | 1 for side in picture.shape)
     diagonal = cv2.line(np.zeros((height, width), np.uint8), (0, 0), (width - 1, height - 1), 1)
-    diagonal = np.maximum(diagonal, diagonal[::-1, ::-1])
+    diagonal = np.maximum(diagonal, diagonal[::-1, ::-1])  # symmetrical, or opening would shift the ink
     lines = np.ones((1, width), np.uint8), np.ones((height, 1), np.uint8), diagonal, diagonal[::-1].copy()
     straight = np.zeros_like(picture)
     broad = np.ones((round(THIN * min(picture.shape)) + 4,) * 2, np.uint8)
     for line in lines:
-        opened = cv2.morphologyEx(picture, cv2.MORPH_OPEN, line, borderValue=0)
+        opened = cv2.morphologyEx(picture, cv2.MORPH_OPEN, line, borderValue=0)  # the ink into which the line fits
         # Dense characters share a haze that is as long, but broad.
         is_thin = cv2.morphologyEx(opened, cv2.MORPH_OPEN, broad) < HAZE * opened
         straight = np.maximum(straight, opened * is_thin)
@@ -115,6 +122,6 @@ def _straight(picture: Pixels, length: float) -> Pixels:
 
 def _with_dashes_joined(cell: np.ndarray) -> np.ndarray:
     """Return the cell with level and upright gaps of up to a twelfth of its side filled in."""
-    gap = max(cell.shape) // 24 * 2 + 1
+    gap = max(cell.shape) // 24 * 2 + 1  # a twelfth, as an odd number
     across, down = (cv2.morphologyEx(cell, cv2.MORPH_CLOSE, np.ones(size, np.uint8)) for size in ((1, gap), (gap, 1)))
     return np.asarray(np.maximum(across, down))

@@ -1,4 +1,8 @@
-"""Finds the bits of ruling that erasing leaves in cells."""
+"""Finds the bits of ruling that erasing leaves in cells.
+
+A mark is a patch of ink, and its `size` is its longer side. `grid.side` is a usual cell's shorter side. Both are in
+pixels. `RIM` is the width of a cell's rim, where ink may be a piece of the line, as a share of that side.
+"""
 
 import numpy as np
 
@@ -46,8 +50,12 @@ def along_walls(cells: Cells, grid: Grid, stroke: float) -> set[Mark]:
     zone = CORNER * grid.side
     by_walls = set()
     for mark, sides, inside in zip(marks, placed.sides, placed.insides, strict=True):
-        if _gaps_to_walls(sides, inside).min() <= zone and _depths(mark, sides, inside).min(axis=1).max() <= zone:
+        if _gaps_to_walls(sides, inside).min() > zone:  # the quick test, by its box
+            continue
+        to_nearest_wall = _depths(mark, sides, inside).min(axis=1)
+        if to_nearest_wall.max() <= zone:
             by_walls.add(mark)
+    # A piece may go round a corner, so its length is its height plus its width.
     thin = {mark for mark in by_walls if mark.area <= THIN * stroke * sum(mark.mask.shape)}
     long = {mark for mark in by_walls if mark.size >= LONG_SIDE * grid.side}
     if len(long) < max(LEAST_LONG, LEAST_LONG_SHARE * len(cells)):

@@ -1,4 +1,8 @@
-"""Takes known print off a page, and keeps the strokes that cross it."""
+"""Takes known print off a page, and keeps the strokes that cross it.
+
+In every picture, ink is high. A pixel of `writing.levels` may be ink above `writing.faint`, and surely is above
+`writing.firm`. A mark is a connected patch of ink: its `mask` fills the part of the page that is its `window`.
+"""
 
 from collections.abc import Sequence
 
@@ -40,7 +44,7 @@ def still_there(printed: Pixels, removed: Sequence[Pixels], writing: Darkness, s
     for part in components(is_print & dark) + components(is_print & ~dark):
         shades = seen[part.window][part.mask]
         if (shades > writing.faint).mean() >= PRESENT:
-            usual = np.sort(shades)[len(shades) * 6 // 10]
+            usual = np.sort(shades)[len(shades) * 6 // 10]  # the 60th percentile
             darkest = DARKEST_SHADE * int(printed[part.window][part.mask].max())
             kept[part.window][part.mask] = max(min(usual, darkest), PRINTED + 1)
     return kept
@@ -54,6 +58,7 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
     levels = writing.levels
     widened = np.asarray(cv2.dilate(printed, np.ones((2 * slack + 1,) * 2, np.uint8)), np.uint8)
     times, more = DARKER
+    # A table: for each level of the known print, the darkest that the page may be there without a stroke.
     darkest_print = np.minimum(times * np.arange(256) + more, 255).astype(np.uint8)
     covered = (widened > PRINTED) & (levels <= cv2.LUT(widened, darkest_print))
     # Sort the marks into those that are print altogether, and those that only touch it.
@@ -63,7 +68,8 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
         on_print = covered[mark.window] & mark.mask
         share = np.count_nonzero(on_print) / mark.area
         rest = mark.mask & ~on_print
-        darker_than_print = np.count_nonzero(rest & (widened[mark.window] > PRINTED)) > 2 * slack**2 + 2
+        darker_pixels = np.count_nonzero(rest & (widened[mark.window] > PRINTED))  # on the print, but too dark for it
+        darker_than_print = darker_pixels > 2 * slack**2 + 2  # a few are allowed
         if share > MOSTLY and not darker_than_print and not _has_stroke(rest, slack):
             covered[mark.window] |= cv2.dilate(mark.mask.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
             removed.append(mark)
@@ -84,9 +90,10 @@ def subtract(writing: Darkness, printed: Pixels, slack: int) -> tuple[list[Mark]
         kept = mark.mask & ~covered[window]
         bridges = _bridges(kept, mark.mask, slack, pen)
         levels[window][bridges] = before[window][bridges]
-        dark = mark.mask & ~(kept | bridges) & (before[window] > HIDING * pen.darkness)
-        edge = dark & cv2.dilate((kept | bridges).view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
-        for contact in components(edge):
+        strokes = kept | bridges
+        dark_print = mark.mask & ~strokes & (before[window] > HIDING * pen.darkness)
+        beside_strokes = cv2.dilate(strokes.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
+        for contact in components(dark_print & beside_strokes):
             if contact.size > ALONG * pen.width + 4 * slack:
                 x, y = contact.centre
                 hidden.append(Hidden(mark.x + round(x), mark.y + round(y), reach=0))
@@ -100,10 +107,14 @@ def _thicker_than_print(ink: Mask, covered: Mask, pen: Pen) -> Mask:
         """Return the ink into which a round nib of this share of the pen's width fits."""
         nib = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (max(3, round(share * pen.width)),) * 2)
         cores = cv2.erode(ink.view(np.uint8), nib)
-        return np.asarray(cv2.dilate(cores, nib[::-1, ::-1], anchor=((len(nib) - 1) // 2,) * 2), bool)
+        # A nib of even width has no middle pixel. Mirroring it and its anchor keeps the ink from shifting.
+        middle = (len(nib) - 1) // 2
+        return np.asarray(cv2.dilate(cores, nib[::-1, ::-1], anchor=(middle, middle)), bool)
 
     strokes = np.zeros_like(ink)
-    if (as_thick_as(THIN_NIB) & covered).sum() < FEW_THICK * (ink & covered).sum():
+    print_is_thin = (as_thick_as(THIN_NIB) & covered).sum() < FEW_THICK * (ink & covered).sum()
+    if print_is_thin:
+        # With `firm` given so, each part's `firm` counts its pixels that are off the print.
         for part in components(as_thick_as(STROKE_NIB), firm=~covered):
             if part.firm:  # the corner of a box is thick too, but belongs to no stroke
                 strokes[part.window] |= part.mask
@@ -112,7 +123,9 @@ def _thicker_than_print(ink: Mask, covered: Mask, pen: Pen) -> Mask:
 
 def _has_stroke(rest: Mask, slack: int) -> bool:
     """Return whether what the print leaves of a mark is more than slivers along its edge."""
-    return any(min(part.mask.shape) > 2 * slack + 2 and part.area > SLIVER_AREA * slack**2 for part in components(rest))
+    widest_sliver = 2 * slack + 2
+    largest_sliver = SLIVER_AREA * slack**2
+    return any(min(part.mask.shape) > widest_sliver and part.area > largest_sliver for part in components(rest))
 
 
 def _bridges(kept: Mask, inked: Mask, slack: int, pen: Pen) -> Mask:
@@ -128,6 +141,7 @@ def _bridges(kept: Mask, inked: Mask, slack: int, pen: Pen) -> Mask:
         dx = round(reach * np.cos(angle))
         dy = round(reach * np.sin(angle))
         line = cv2.line(np.zeros((2 * reach + 1,) * 2, np.uint8), (reach - dx, reach - dy), (reach + dx, reach + dy), 1)
-        closed |= np.asarray(cv2.morphologyEx(padded, cv2.MORPH_CLOSE, np.maximum(line, line[::-1, ::-1])), np.uint8)
+        symmetrical = np.maximum(line, line[::-1, ::-1])  # or closing would shift the ink
+        closed |= np.asarray(cv2.morphologyEx(padded, cv2.MORPH_CLOSE, symmetrical), np.uint8)
     bridges: Mask = closed[2 * reach : -2 * reach, 2 * reach : -2 * reach].view(bool) & inked & ~kept
     return bridges

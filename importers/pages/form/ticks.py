@@ -22,16 +22,19 @@ def repeated_ticks(marks: Sequence[Mark], layout: Layout) -> set[Mark]:
     """
     if len(layout.labels) < LEAST_LABELS:
         return set()
-    by_corner: dict[tuple[object, ...], list[Mark]] = defaultdict(list)
+    # Ticks such as ┌ and ┘ have the same size, so they are told apart by where their ink lies. Rules are one kind.
+    by_kind: dict[tuple[int, ...] | str, list[Mark]] = defaultdict(list)
     for mark in marks:
-        if min(mark.mask.shape) >= LEAST_SIDE and mark.area <= MOST_FILLED * mark.mask.size:
-            by_corner[_heavy_corner(mark)].append(mark)
-        elif mark.mask.shape[1] >= RULE * len(mark.mask):
-            by_corner["a rule to write on",].append(mark)
+        height, width = mark.mask.shape
+        may_be_tick = min(height, width) >= LEAST_SIDE and mark.area <= MOST_FILLED * mark.mask.size
+        if may_be_tick:
+            by_kind[_heavy_corner(mark)].append(mark)
+        elif width >= RULE * height:
+            by_kind["rule"].append(mark)
     ticks: set[Mark] = set()
-    for alike in by_corner.values():
+    for alike in by_kind.values():
         sides = np.array([mark.mask.shape for mark in alike])
-        are_same = np.abs(sides[:, None] - sides).max(axis=2) <= SAME_SIDES
+        are_same = np.abs(sides[:, None] - sides).max(axis=2) <= SAME_SIDES  # for each pair of marks
         commonest = are_same.sum(axis=1).argmax()
         copies = np.flatnonzero(are_same[commonest]).tolist()
         if len(copies) >= max(LEAST_TICKS, LEAST_SHARE * layout.written):
@@ -42,4 +45,5 @@ def repeated_ticks(marks: Sequence[Mark], layout: Layout) -> set[Mark]:
 def _heavy_corner(mark: Mark) -> tuple[int, ...]:
     """Return where the ink's centre is in its box, down and across: -1 before the middle, 0 near it, and 1 after it."""
     offsets = (np.argwhere(mark.mask).mean(axis=0) + 0.5) / mark.mask.shape - 0.5
-    return tuple(np.clip(np.rint(4 * offsets), -1, 1).astype(int).tolist())
+    quarters = np.rint(4 * offsets)  # 0 within an eighth of the box from its middle
+    return tuple(np.clip(quarters, -1, 1).astype(int).tolist())

@@ -28,7 +28,11 @@ def typeset_lines(lines: Sequence[Sequence[Mark]], scale: Scale) -> list[int]:
     shaky = {number: stray for number, stray in strays.items() if number not in exact}
     # A prompt stands above or below its copy, so the two kinds of line take turns.
     for copies_at in (1, -1):
-        prompts = [line for line in sorted(exact) if strays[line] <= STEADIER * shaky.get(line + copies_at, -1)]
+        prompts = []
+        for line in sorted(exact):
+            copy = line + copies_at
+            if copy in shaky and strays[line] <= STEADIER * shaky[copy]:
+                prompts.append(line)
         if len(prompts) >= max(2, MOST_LINES * len(shaky)):
             return prompts
     return []
@@ -47,6 +51,7 @@ def _stray(marks: Sequence[Mark]) -> float:
     heads = np.array([mark.y for mark in marks], float)
     feet = np.array([mark.y + len(mark.mask) for mark in marks], float)
     for heights in (heads, feet):
-        level = heights - theilslopes(heights, across).slope * across
+        slope = theilslopes(heights, across).slope  # a median of slopes, which a few tails do not sway
+        level = heights - slope * across
         strays.append(float(np.quantile(np.abs(level - np.median(level)), ALIGNED)))
     return min(strays)

@@ -1,7 +1,9 @@
 """Follows each line of the ruling through the full-size page, and erases it.
 
 A step is a position along a line, and an offset a distance across it from its middle, both in pixels. A course has the
-line's position across the page at every step.
+line's position across the page at every step. It is measured in blocks, which are equal stretches of the line.
+
+In `darkness.levels` ink is high: up to `darkness.floor` is the paper's noise, and above `darkness.faint` may be ink.
 """
 
 from dataclasses import dataclass, field, replace
@@ -83,18 +85,23 @@ def bands_of(ruling: Ruling, darkness: Darkness) -> tuple[list[Band], list[Band]
 def _between(lines: list[Band], others: list[Band], strips: tuple[int, ...]) -> list[Band]:
     """Return the lines, ending soon after the outermost of `others`, since there may be writing beyond.
 
-    `strips` are the ruled strips between `others`. Where the page cuts the grid off, the lines run to its edge.
+    `strips` are the rows or columns of cells between `others`, where 0 is the strip before the first line. If that one
+    or the one after the last line is among them, the page cuts the grid off there, and the lines run to its edge.
     """
     first = int(others[0].middle.min())
     last = int(others[-1].middle.max())
-    margin = (last - first) // len(others) // 2
+    margin = (last - first) // len(others) // 2  # about half a cell
     start = 0 if 0 in strips else max(first - margin, 0)
     stop = None if len(others) in strips else last + margin
     return [replace(line, span=slice(start, stop)) for line in lines]
 
 
 def _bands(family: Family, step: int, darkness: Darkness, upright: bool) -> list[Band]:
-    """Follow each line of a family, which was found in a copy `step` times smaller, through the full-size page."""
+    """Follow each line of a family, which was found in a copy `step` times smaller, through the full-size page.
+
+    The family has each line's position (`levels`) and width in that copy, and the share of the page that it covers
+    (`strengths`). Its `field` traces a line's rough course.
+    """
     length = darkness.levels.shape[0 if upright else 1]
     knots = np.linspace(0, length - 1, BLOCKS)
     centre = (step - 1) / 2  # of a pixel of the copy
@@ -164,14 +171,16 @@ def _pale_band(rough: Band, darkness: Darkness, offsets: Integers, steps: Intege
     levels = rough.sample(darkness.levels, offsets, steps)
     peaks = levels.max(axis=0)
     is_pale = (peaks > darkness.floor) & (peaks <= PALE * darkness.faint)
-    if is_pale.sum() <= (peaks > PALE * darkness.faint).sum() or is_pale.mean() < LEAST_SEEN:
+    is_dark = peaks > PALE * darkness.faint
+    if is_pale.sum() <= is_dark.sum() or is_pale.mean() < LEAST_SEEN:
         return None
     middles = offsets[levels[:, is_pale].argmax(axis=0)]
     low, high = np.percentile(middles, (5, 95))
     middle = rough.middle + round((low + high) / 2)
     shade = int(np.percentile(peaks[is_pale], 75))
     width = float(np.median((levels[:, is_pale] > shade / 2).sum(axis=0)))
-    return Band(middle, round((high - low + width) / 2) + 1, rough.upright, shade=shade)
+    half = round((high - low + width) / 2) + 1  # the band covers the line wherever its middle strays
+    return Band(middle, half, rough.upright, shade=shade)
 
 
 def _wandering(course: Floats, darkness: Darkness, upright: bool, steps: Integers, near: int, far: int) -> Floats:
@@ -190,11 +199,13 @@ def _wandering(course: Floats, darkness: Darkness, upright: bool, steps: Integer
         return np.asarray(inked.reshape(-1, blocks, len(steps) // blocks).mean(axis=2))
 
     straight = inked_shares(near).max(axis=0) > ON_COURSE
-    if not 0 < straight.mean() < STRAIGHT:
+    may_wander = 0 < straight.mean() < STRAIGHT
+    if not may_wander:
         return course
     ink = np.asarray(cv2.blur(inked_shares(far), (1, 3)), float)
     path = _inkiest_path(ink, sharpest_turn=max(1, len(course) // blocks // 3))
     followed = ink[path, np.arange(blocks)] > ON_PATH
+    # From the first block in which the path has ink, to the last.
     start = followed.argmax()
     stop = blocks - followed[::-1].argmax()
     unbroken = followed[start:stop].mean() > UNBROKEN
@@ -209,8 +220,8 @@ def _inkiest_path(ink: Floats, sharpest_turn: int) -> list[int]:
     """Return the row, in each column, of the path with the most ink. It moves at most `sharpest_turn` rows a step."""
     rows = np.arange(len(ink))
     moves = np.arange(-sharpest_turn, sharpest_turn + 1)
-    sources = np.clip(rows + moves[:, None], 0, len(ink) - 1)
-    totals = np.zeros(len(ink))
+    sources = np.clip(rows + moves[:, None], 0, len(ink) - 1)  # [move, row]: the row in the column before
+    totals = np.zeros(len(ink))  # the score of the best path so far that ends in each row
     came_from = []
     for column in ink.T:
         ways = totals[sources] - TURN_COST * np.abs(moves)[:, None] / sharpest_turn
@@ -230,7 +241,8 @@ def _extent(profile: Floats) -> tuple[int, int]:
     def reach(side: Floats) -> int:
         """Return how many pixels the line goes on for, in a profile that runs outwards from its summit."""
         on_line = side > side.min() + FOOT * (side[0] - side.min())
-        return max(int(on_line.argmin()) - 1, 0)
+        first_off_line = int(on_line.argmin())
+        return max(first_off_line - 1, 0)
 
     return summit - reach(profile[summit::-1]), summit + reach(profile[summit:])
 
@@ -246,13 +258,16 @@ def _drift(inked: Mask) -> Floats:
         return np.zeros(BLOCKS)
     core = profiles >= CORE * summits
     widths = core.sum(axis=0)
-    seen = summits >= VISIBLE * np.sort(summits)[BLOCKS * 3 // 4]
+    high_summit = np.sort(summits)[BLOCKS * 3 // 4]
+    seen = summits >= VISIBLE * high_summit
     usual_width = np.sort(widths[seen])[seen.sum() // 2]
+    # The blocks in which the line shows, and no stroke widens it.
     clear = np.flatnonzero(seen & (summits > 0) & (widths <= usual_width + 1))
     if not len(clear):
         return np.zeros(BLOCKS)
     weights = core * profiles
-    middles = (np.arange(len(inked)) @ weights)[clear] / weights.sum(axis=0)[clear] - len(inked) // 2
+    mean_rows = (np.arange(len(inked)) @ weights)[clear] / weights.sum(axis=0)[clear]
+    middles = mean_rows - len(inked) // 2  # as offsets from the course
     # A running median of five, mirrored at both ends.
     around = np.abs(np.arange(len(middles))[:, None] + np.arange(-2, 3))
     around = np.minimum(around, 2 * len(middles) - 2 - around).clip(0)
@@ -265,6 +280,7 @@ def erase(levels: Pixels, bands: list[Band]) -> Pixels:
     writing = levels.copy()
     for band in bands:
         start, stop, _ = band.span.indices(len(band.middle))
+        # The band is filled as a polygon, which needs corners only at its ends and where its middle moves.
         turns = start + np.flatnonzero(np.diff(band.middle[start:stop]))
         steps = np.unique(np.concatenate([turns, turns + 1, [start, stop - 1]]))
         near_side = np.stack([steps, band.middle[steps] - band.half], axis=1)

@@ -1,4 +1,8 @@
-"""Finds a page's grids. Those that have different columns are parted, so that each is found alone."""
+"""Finds a page's grids. Those that have different columns are parted, so that each is found alone.
+
+A page's `darkness` has three thresholds, from the lowest: `floor` is the level of the paper's noise, above `faint` a
+pixel may be ink, and above `firm` it surely is.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,6 +24,7 @@ LONG = 0.3  # of the strongest level line
 FAINTER = 0.8  # of the usual threshold: a threshold below this may show lines that were missed
 CLOSED = 0.45  # the share of a grid's columns that must have a line both above and below
 SAME_COLUMNS = 0.55  # of their upright lines: two grids that share more are one
+FEW_LINES = 2  # if they make no cells, so few lines are no reason to change the threshold
 
 
 Block = tuple[Darkness, Ruling | None]
@@ -58,13 +63,16 @@ def find_blocks(darkness: Darkness, wanted: tuple[int, int] | None, least: tuple
         so_far = _counted(best)
         if so_far.reach(*least):
             break
-        fainter = threshold < FAINTER * darkness.faint
-        if fainter or (so_far.lines and threshold > darkness.faint):
-            blocks = _blocks_above(threshold, darkness, wanted)
-            counts = _counted(blocks)
-            shows_more = not so_far.rows and (counts.rows or counts.lines > max(so_far.lines, 2))
-            if counts.reach(*least) or (fainter and shows_more):
-                best = blocks
+        may_show_faint_lines = threshold < FAINTER * darkness.faint
+        may_drop_guides = so_far.lines > 0 and threshold > darkness.faint
+        if not (may_show_faint_lines or may_drop_guides):
+            continue
+        blocks = _blocks_above(threshold, darkness, wanted)
+        counts = _counted(blocks)
+        has_more_lines = counts.lines > max(so_far.lines, FEW_LINES)
+        beats_no_grid = so_far.rows == 0 and (counts.rows > 0 or has_more_lines)
+        if counts.reach(*least) or (may_show_faint_lines and beats_no_grid):
+            best = blocks
     return best
 
 
@@ -82,7 +90,7 @@ def _blocks_above(threshold: int, darkness: Darkness, wanted: tuple[int, int] | 
 
     `wanted` is the layout's rows and columns. It is used only if the page is one block.
     """
-    across, down, step = find_families(darkness.levels > threshold)
+    across, down, step = find_families(darkness.levels > threshold)  # the lines, in a copy `step` times smaller
     gaps = _gaps_between_grids(across, down)
     if not gaps:
         return [(darkness, find_ruling(across, down, step, wanted))]
@@ -112,8 +120,9 @@ def _gaps_between_grids(across: Family, down: Family) -> list[Floats]:
     for above, below in pairwise(_grid_extents(across, down)):
         between = np.arange(round(across.levels[above.last]) + 1, round(across.levels[below.first]))
         shared_sides = (above.sides & below.sides).sum()
-        if len(between) and shared_sides <= SAME_COLUMNS * min(above.sides.sum(), below.sides.sum()):
-            # Only a frame round the page may run through the gap.
+        columns_differ = shared_sides <= SAME_COLUMNS * min(above.sides.sum(), below.sides.sum())
+        if len(between) and columns_differ:
+            # Only a frame round the page may run through the gap. This counts the runs of ink in each row of pixels.
             crossed = (np.diff(across.ink[between].view(np.int8), axis=1) > 0).sum(axis=1)
             clear = between[crossed < LEAST_SIDES]
             if len(clear):
@@ -124,7 +133,8 @@ def _gaps_between_grids(across: Family, down: Family) -> list[Floats]:
 
 def _grid_extents(across: Family, down: Family) -> list[_GridExtent]:
     """Return each run of level lines that upright ones join into closed cells, from the top."""
-    x, y = crossings(across, down)
+    x, y = crossings(across, down)  # each is (level lines, upright lines)
+    # `coverage` is the share of each line that is inked between two places along it.
     # Whether each upright line (rows) is unbroken between each two neighbouring level lines (columns).
     spanned = down.coverage(y.T[:, :-1], y.T[:, 1:]) >= UNBROKEN
     extents = []
@@ -133,6 +143,7 @@ def _grid_extents(across: Family, down: Family) -> list[_GridExtent]:
         height = across.levels[last] - across.levels[first]
         if sides.sum() >= LEAST_SIDES and height >= LOWEST * max(across.ink.shape):
             at_sides = x[:, sides]
+            # Whether the first and the last level line (rows) are unbroken over each column of cells.
             closed = across.coverage(at_sides[:, :-1], at_sides[:, 1:])[[first, last]] >= UNBROKEN
             if closed.all(axis=0).mean() >= CLOSED:
                 extents.append(_GridExtent(first, last, sides))

@@ -1,4 +1,8 @@
-"""The cells of a grid, in the page's own pixels."""
+"""The cells of a grid, in the page's own pixels.
+
+A strip is the space between two neighbouring lines. Strip 0 lies between the page's edge and the first line. A cell is
+the numbers of its level strip and its upright one.
+"""
 
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
@@ -44,7 +48,7 @@ class MarksInCells(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The cells between a page's lines. `rows` and `columns` are the ruled strips, each by the line that ends it.
+    """The cells between a page's lines. `rows` and `columns` are the strips with cells, so not margins or gutters.
 
     `tops` has each level line's y at every x, and `lefts` each upright line's x at every y. Both have the page's edges
     as their first and last lines. `halves` are half the widths of the level and of the upright lines.
@@ -101,7 +105,7 @@ class Grid:
 
     @cached_property
     def proportions(self) -> tuple[dict[int, float], dict[int, float]]:
-        """The size of each row and each column, against the size that most of the grid's length has."""
+        """The height of each row and the width of each column, by strip, as multiples of the usual one."""
         heights, widths = self._sizes
         rows = dict(zip(self.rows, heights / usual_size(heights), strict=True))
         columns = dict(zip(self.columns, widths / usual_size(widths), strict=True))
@@ -128,10 +132,11 @@ class Grid:
         """
         x = self.points[..., 0]
         y = self.points[..., 1]
-        tops = _drawn(across, x[1:-1])
-        lefts = _drawn(down, y[:, 1:-1].T).T
-        sides = tops[:-1].astype(int) + tops[1:] + lefts[:, :-1] + lefts[:, 1:]
-        return {cell for cell in product(self.rows, self.columns) if sides[cell] <= 2}
+        level = _drawn(across, x[1:-1])
+        upright = _drawn(down, y[:, 1:-1].T).T
+        # For each cell: its top, bottom, left and right.
+        drawn_sides = level[:-1].astype(int) + level[1:] + upright[:, :-1] + upright[:, 1:]
+        return {cell for cell in product(self.rows, self.columns) if drawn_sides[cell] <= 2}
 
     def strips_at(self, x: Integers, y: Integers) -> tuple[Integers, Integers]:
         """Return the row and the column that each point is in."""
@@ -194,6 +199,7 @@ class Grid:
         cell_ends = insides[:, 2:]
         cell_sizes = cell_ends - cell_starts + 1
         middles = (cell_starts + cell_ends) / 2
+        # How far the mark's nearer side is from the cell's middle, in cells. It is negative if the mark spans that.
         away = np.maximum(mark_starts - middles, middles - mark_ends) / cell_sizes
         wall_to_wall = (mark_starts <= cell_starts + TOUCHING) & (mark_ends >= cell_ends - TOUCHING)
 
@@ -251,6 +257,7 @@ def _drawn(lines: Sequence[Seen], at: Integers) -> Mask:
     The page's edges, which are added as a first and a last row, and wholly lost lines count as drawn.
     """
     at = at.clip(0, len(lines[0].inked))
+    # `running[line, step]` counts the inked steps before that one, so a stretch's ink is a difference.
     running = np.pad(np.cumsum([line.inked for line in lines], axis=1, dtype=np.int32), ((0, 0), (1, 0)))
     inked = np.diff(np.take_along_axis(running, at, axis=1), axis=1)
     shares = inked / np.maximum(np.diff(at, axis=1), 1)

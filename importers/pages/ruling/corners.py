@@ -33,7 +33,8 @@ def checked_corners(shares: Sequence[float]) -> Corners:
         raise UsageError(f"{usage}, as in 0.1,0.2,0.9,0.2,0.9,0.8,0.1,0.8.")
     points = np.array(shares, float).reshape(4, 2)
     sides = np.roll(points, -1, axis=0) - points
-    turns = sides[:, 0] * np.roll(sides[:, 1], -1) - sides[:, 1] * np.roll(sides[:, 0], -1)
+    next_sides = np.roll(sides, -1, axis=0)
+    turns = sides[:, 0] * next_sides[:, 1] - sides[:, 1] * next_sides[:, 0]  # a cross product: positive is clockwise
     if (turns <= 0).any():
         raise UsageError(f"{usage}. These cross, coincide or go the other way round.")
     x1, y1, x2, y2, x3, y3, x4, y4 = map(float, shares)
@@ -45,7 +46,8 @@ def turned_corners(corners: Corners, turns: int) -> Floats:
     points = np.array(corners).reshape(4, 2)
     for _ in range(turns % 4):
         points = np.column_stack([1 - points[:, 1], points[:, 0]])
-    return np.roll(points, -int(points.sum(axis=1).argmin()), axis=0)
+    top_left = int(points.sum(axis=1).argmin())
+    return np.roll(points, -top_left, axis=0)
 
 
 def crossings_of(points: Floats, shape: tuple[int, int]) -> Floats:
@@ -61,7 +63,10 @@ def crossings_of(points: Floats, shape: tuple[int, int]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _GivenLines(LevelField):
-    """Straight lines, each known by its level: its y at the middle of the page."""
+    """Straight lines, each known by its level: its y at the middle of the page.
+
+    It stands in for the `LevelField` of lines that were found. Of that class's fields, it uses only the x of `middle`.
+    """
 
     levels: Floats
     slopes: Floats
@@ -80,10 +85,11 @@ def ruling_within(points: Floats, shape: tuple[int, int], darkness: Darkness) ->
     """Return the even grid of `shape` rows and columns whose corners are `points`, in shares of the page."""
     height, width = darkness.levels.shape
     crossings = crossings_of(points * (width, height), shape)
-    ink = darkness.levels > darkness.faint
+    ink = darkness.levels > darkness.faint  # whatever may be ink
     across = _family(crossings, ink)
     down = _family(crossings.transpose(1, 0, 2)[..., ::-1], ink.T)  # with x and y swapped
     rows, columns = shape
+    # The lines are at full size, so the `step` is 1. Row 0 and column 0 would be the margins before the first lines.
     return Ruling(across, down, step=1, rows=tuple(range(1, rows + 1)), columns=tuple(range(1, columns + 1)))
 
 
@@ -115,5 +121,6 @@ def _is_printed(start: Floats, end: Floats, reach: int, ink: np.ndarray) -> bool
     rows = np.clip(y + np.arange(-reach, reach + 1)[:, None], 0, len(ink) - 1)
     near = ink[rows, x.clip(0, ink.shape[1] - 1)]
     near = near[:-1] | near[1:]  # two rows at a time, since a line may slope a little
+    # For each stretch, the share of ink in its inkiest row.
     shares = near.reshape(len(near), STRETCHES, POINTS).mean(axis=2).max(axis=0)
     return bool(np.median(shares) >= INKED)

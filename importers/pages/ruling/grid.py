@@ -1,4 +1,8 @@
-"""Decides which of a page's lines are ruling, and what grid or separate boxes they make."""
+"""Decides which of a page's lines are ruling, and what grid or separate boxes they make.
+
+A family is the lines that run one way. Each has a level (its position), a width, and a strength: the share of the page
+that it covers. Its coverage is the share of a stretch of it that is inked, and from `SOLID` the stretch is unbroken.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -30,7 +34,7 @@ LEAST_OUTER, MOST_OUTER = 0.6, 1.4  # of the usual cell: the size of a strip tha
 # Lines that make no cells.
 STRETCHES, LEAST_STRETCHES = 60, 30  # that a line is looked at in, and that must have ink
 INKED_STRETCH = 0.4  # the coverage from which a stretch has ink
-LONE_STRENGTH = 0.6 * LONE_LINE
+LONE_STRENGTH = 0.6 * LONE_LINE  # the least strength of such a line
 LONE_INKED = 0.7  # the share of the stretches between a line's ends that must have ink
 LINED_SOLID, LEAST_LINED = 0.75, 3  # lined paper has lines with this share of solid stretches, and this many
 
@@ -51,6 +55,7 @@ class Ruling:
 
     @property
     def lines(self) -> int:
+        """How many lines there are, both ways."""
         return len(self.across.levels) + len(self.down.levels)
 
 
@@ -74,12 +79,12 @@ def find_ruling(across: Family, down: Family, step: int, wanted: tuple[int, int]
     """
     level = searched_within(across, down)
     upright = searched_within(down, across)
-    if ruling := _grid(level, upright, step, wanted, DASHED):
+    if ruling := _grid(level, upright, step, wanted, least_inked=DASHED):
         return ruling
     # Guides and inner boxes can outnumber the grid's own lines, which are then the very strongest.
     strongest_level = replace(level, strong_share=STRONGEST)
     strongest_upright = replace(upright, strong_share=STRONGEST)
-    if ruling := _grid(strongest_level, strongest_upright, step, wanted, SOLID):
+    if ruling := _grid(strongest_level, strongest_upright, step, wanted, least_inked=SOLID):
         return ruling
     return _lone_lines(level, upright, step)
 
@@ -93,7 +98,7 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
     if lines is None:
         return None
     across, down = _with_missing_lines(*lines, wanted)
-    x, y = crossings(across, down)
+    x, y = crossings(across, down)  # each is (level lines, upright lines)
     ruling = Ruling(across, down, step, rows=_strips(down, y.T, across), columns=_strips(across, x, down))
     inked_across = np.percentile(across.coverage(x[:, :-1], x[:, 1:]), 75)
     inked_down = np.percentile(down.coverage(y.T[:, :-1], y.T[:, 1:]), 75)
@@ -101,7 +106,7 @@ def _grid(across: Family, down: Family, step: int, wanted: tuple[int, int] | Non
         return None
     if inked_down < GAPPED and _is_writing(down, across):
         return None
-    # A row of writing can close a few cells with the edges of the paper.
+    # A row of writing can close a few cells with the edges of the paper. Lines that were added have no strength.
     weakest = min(family.strengths[family.strengths > 0].min(initial=1) for family in (across, down))
     if len(ruling.rows) * len(ruling.columns) <= FEW_CELLS and weakest < WEAK:
         return None
@@ -141,7 +146,7 @@ def _strips(sides: Family, at: Floats, bounds: Family) -> tuple[int, ...]:
     sizes = np.median(np.diff(edges, axis=1), axis=0)
     coverage = sides.coverage(edges[:, :-1] + inset[:-1], edges[:, 1:] - inset[1:])
     ruled = coverage >= SIDE_COVERAGE * np.percentile(coverage[:, 1:-1], 75)
-    inside = ruled.mean(axis=0) >= LEAST_SIDES_SHARE
+    inside = ruled.mean(axis=0) >= LEAST_SIDES_SHARE  # for each strip; [1:-1] leaves out the two at the page's edges
     if not inside[1:-1].any():
         return ()
     usual = usual_size(sizes[1:-1][inside[1:-1]])

@@ -1,7 +1,9 @@
 """Chooses, among whatever may be a line, those that cross one another as the lines of a grid do.
 
 A family is the lines that run one way: `across` are level, and `down` upright. A line's level is its position, and its
-strength the share of the page that it covers. `kept` is a mask over a family's lines.
+strength the share of the page that it covers. `strong` lines are nearly as strong as the strongest. A line's coverage
+is the share of a stretch of it that is inked, and from `SOLID` the stretch is unbroken. `kept` is a mask over a
+family's lines.
 """
 
 import numpy as np
@@ -60,7 +62,8 @@ def lines_of_grid(across: Family, down: Family) -> tuple[Family, Family] | None:
     strength = min(np.median(across.strengths[rows]), np.median(down.strengths[columns]))
     # Dense writing has rows and columns too, but they are nearly as wide as they are far apart.
     bulk = max(_bulk(across, rows), _bulk(down, columns))
-    if meets[rows][:, columns].mean() < LEAST_MEETINGS or strength < LEAST_STRENGTH or bulk > BULKIEST:
+    meetings = meets[rows][:, columns].mean()
+    if meetings < LEAST_MEETINGS or strength < LEAST_STRENGTH or bulk > BULKIEST:
         return None
     # At each step, both families are judged by the other as it was before that step.
     ruled_rows = _without_strokes(across, rows, x[:, columns], down.widths[columns])
@@ -108,7 +111,7 @@ def _supported(family: Family, meets: Mask) -> Mask:
     gaps = np.diff(family.levels[sure])
     usual = np.median(family.strengths[sure])
     narrow, wide = np.percentile(gaps, (20, 75))
-    for line in np.argsort(-family.strengths * share):
+    for line in np.argsort(-family.strengths * share):  # the likeliest first
         room = np.abs(family.levels[sure] - family.levels[line]).min()
         if share[line] >= FAIR_MEETINGS and family.strengths[line] >= FAIR_STRENGTH * usual:
             sure[line] |= room >= FAIR_ROOM * narrow
@@ -130,14 +133,16 @@ def _without_strokes(family: Family, kept: Mask, at: Floats, crossed_widths: Flo
     coverage = family.coverage(at[:, :-1] + crossed_widths[:-1] / 2, at[:, 1:] - crossed_widths[1:] / 2)
     strong = kept & family.strong
     usual = np.median(coverage[strong], axis=0) if strong.any() else coverage.max(axis=0)
+    # `usual` and `ruled` have an entry for each strip between two lines of the other family.
     ruled = usual >= RULED_STRIP * usual.max()
     unbroken = coverage[:, ruled] >= FULL_SIDE * usual[ruled]
     whole = kept & (unbroken.mean(axis=1) >= WHOLE_LINE)
-    if whole.sum() < max(2, kept.sum() / 2):
+    if whole.sum() < max(2, kept.sum() / 2):  # on such broken ruling, a break says nothing
         return kept
     if whole.sum() < LEAST_WHOLE:
         return np.asarray(whole)
     levels = family.levels[whole]
+    # Find the whole lines before and after each line.
     following = np.searchsorted(levels, family.levels).clip(1, len(levels) - 1)
     before = levels[following - 1]
     after = levels[following]

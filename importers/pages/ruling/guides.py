@@ -1,4 +1,7 @@
-"""Tells the guide lines inside cells from the lines between them: writing crosses a guide, and keeps within a cell."""
+"""Tells the guide lines inside cells from the lines between them: writing crosses a guide, and keeps within a cell.
+
+A strip is the space between two neighbouring lines. It is ruled if it is a row or column of cells, or part of one.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -30,11 +33,12 @@ def guides_among(
     `strips` are the ruled ones, each by the index of the line under it. At least `wanted` strips are left. `seen` has
     each line's ink, and where strokes touch or cross it.
     """
+    # Only a line with a ruled strip on both sides can be a guide.
     inner = np.array([line in strips and line + 1 in strips for line in range(len(lines))])
     places = _places(lines)
     sides = _places(others)
     cell_width = float(np.percentile(np.diff(sides), 80))
-    cells = max(np.ptp(sides) / cell_width, 1) if cell_width else 1
+    cells = max(np.ptp(sides) / cell_width, 1) if cell_width else 1  # along one line
     # For each line: the share of its cells in which writing crosses it, and its touches for each cell.
     crossed_cells = [{int(step // max(cell_width, 1)) for step in seen[band].crossings} for band in lines]
     crossed = np.array([len(numbers) / cells for numbers in crossed_cells])
@@ -74,10 +78,12 @@ def _look_like_guides(group: Mask, rest: Mask, weights: Floats, touched: Floats,
     shade = np.percentile(weights[group], 90) / max(weights[rest].mean(), 1)
     often_touched = (touched[group] >= CROSSED).mean()
     several_to_a_cell = group.sum() > wanted
-    if several_to_a_cell and (shade < FAINT or (shade < PALE and often_touched >= SEVERAL_TOUCHED)):
+    pale_and_touched = shade < PALE and often_touched >= SEVERAL_TOUCHED
+    if several_to_a_cell and (shade < FAINT or pale_and_touched):
         return True
     written_on = often_touched >= SINGLE_TOUCHED and touched[group].mean() >= SINGLE_TOUCHES
-    return bool(written_on and (shade < PALE or touched[rest].mean() < CROSSED))
+    rest_is_avoided = touched[rest].mean() < CROSSED
+    return bool(written_on and (shade < PALE or rest_is_avoided))
 
 
 def _splitting_a_cell(places: Integers, inner: Mask, guides: Mask) -> Mask:
@@ -91,7 +97,8 @@ def _splitting_a_cell(places: Integers, inner: Mask, guides: Mask) -> Mask:
     splitting = np.zeros(len(places), bool)
     first = 0
     while first < len(kept) - 2:
-        last = first + int(np.abs(places[kept[first:]] - places[kept[first]] - usual).argmin())
+        distances = places[kept[first:]] - places[kept[first]]
+        last = first + int(np.abs(distances - usual).argmin())  # the line that is nearest to one cell further on
         cell_lines = kept[first : last + 1]
         between = cell_lines[1:-1]
         adds_up = abs(np.ptp(places[cell_lines]) - usual) <= ADDS_UP * usual
@@ -115,11 +122,12 @@ def _groups(inner: Mask, weights: Floats, crossed: Floats, touched: Floats) -> I
     line, `weights` has its ink for each pixel of length, `crossed` the share of its cells in which writing crosses it,
     and `touched` its touches for each cell.
     """
-    if (~inner).sum() > 2:
+    if (~inner).sum() > 2:  # an unbroken grid has only two outer lines
         yield inner
     yield inner & (weights < PALE * np.percentile(weights, 90))
     for period in range(2, min(MOST_STRIPS, len(inner) // 2) + 1):
         phases = np.arange(len(inner)) % period
+        # `counts`, `rates` and `steady` have an entry for each phase. Indexing by `phases` gives one for each line.
         counts = np.bincount(phases)
         rates = np.bincount(phases, crossed) / counts
         # In a grid of whole cells, some rows happen to have tall characters. A guide is crossed in nearly every row.

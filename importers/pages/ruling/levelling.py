@@ -29,7 +29,8 @@ class LevelField:
     """Lines through one vanishing point, plus small bends.
 
     `middle` is the page's centre and `reach` half its width and height. Measured by these, a point is at u, v, each
-    from -1 to 1. `shifts` are the slope, the fan and then the bends, in pixels at the page's side.
+    from -1 to 1. `shifts` are the slope, the fan (how the lines spread from left to right) and then the bends, in
+    pixels at the page's side.
     """
 
     middle: tuple[float, float]
@@ -55,8 +56,8 @@ class LevelField:
 
     def trace(self, x: Floats, level: Floats) -> Floats:
         """Return the y, at each x, of the line that has this level. It is the inverse of `level`."""
-        y: Floats = level + 0 * x
-        for _ in range(3):
+        y: Floats = level + 0 * x  # a first guess, in the shape of the result
+        for _ in range(3):  # the bends depend on y, which a few rounds settle
             offset, spread = self._terms(x, y)
             y = (level - self.middle[1]) * spread + offset + self.middle[1]
         return y
@@ -71,8 +72,9 @@ def _sharpness(heights: Floats, grain: float) -> float:
 
     It measures differences between counts, which ignore the broad humps that rows of writing make.
     """
-    places = heights * np.float32(2 / grain)
+    places = heights * np.float32(2 / grain)  # in bins of half a grain
     counts = np.bincount((places - places.min()).astype(np.intp)).astype(np.float32)
+    # Each step is the difference between four bins and the next four.
     steps = np.convolve(counts, np.array([1, 3, 3, 1, -1, -3, -3, -1], np.float32))
     return float(steps @ steps)
 
@@ -124,8 +126,10 @@ def _climbed(
         before = best
         for term in range(free_terms):
             least_gain = STRAIGHT_GAIN if term < _FIRST_BEND else BEND_GAIN
+            direction = np.zeros(len(shifts))
+            direction[term] = 0.5 if term == _SLOPE else 1  # the slope moves by half steps
             for step in (grain, -grain):
-                trial = shifts + step * np.eye(len(shifts))[term] * (0.5 if term == _SLOPE else 1)
+                trial = shifts + step * direction
                 if abs(trial[_FAN]) >= widest_fan:
                     continue
                 value = sharpness(trial, grain)
@@ -139,9 +143,11 @@ def _climbed(
 
 
 def _first_guesses(u: Floats, dy: Floats, reach: tuple[float, float], grain: float) -> list[Floats]:
-    """Return shifts to start from: none, the best slope of each quarter of the page, and the fan that each two imply.
+    """Return shifts to start from: none, the best slope of each quarter, and the fan that each pair of those implies.
 
-    `u` is each point's place across the page, from -1 to 1, and `dy` its distance in pixels below the middle.
+    The quarters are of the points, from the top. `u` is each point's place across the page, from -1 to 1, and `dy` its
+    distance in pixels below the middle. `reach` is half the page's width and height, and slopes are tried `grain`
+    pixels apart.
     """
     steps = int(STEEPEST * reach[0] / grain)
     slopes = np.arange(-steps, steps + 1) * grain

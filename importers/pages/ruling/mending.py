@@ -1,7 +1,10 @@
 """Gives back to the writing what erasing the ruling took: strokes that cross a line, end in it or lie along it.
 
 A band is the strip of pixels that was erased for one line. A step is a position along it, and a contact is a run of
-steps at which a stroke touches one of its sides.
+steps at which a stroke touches one of its sides. An offset is a distance across it. A band has a `middle` at each step,
+reaches `half` pixels to either side, and has a `shade` (its level) only if the line is too pale to count as ink.
+
+In every picture, ink is high. A pixel may be ink above `writing.faint`, and surely is above `writing.firm`.
 """
 
 from collections.abc import Sequence
@@ -26,7 +29,7 @@ PEN_SHOWS = 0.85  # of the pen's darkness: if a pixel must be darker than this t
 ALONG = 2.2  # stroke widths: a thickening of the line that is longer than this is a stroke
 THICKER_NOISE, THICKER_STROKE = 1.5, 0.06  # a thickening's least ink: times the line's noise, and of a stroke's ink
 HIDDEN_NOISE, HIDDEN_STROKE = 3, 0.4  # the same, for one that no stroke leads to
-DEEP = 2  # stroke widths
+DEEP = 2  # stroke widths: a stroke that reaches this far beyond a line has not merely overshot it
 HIDING = 0.9  # stroke widths: a dark line that is this thick can hide a stroke whole
 UNEVEN = 1.3  # and one this thick varies by more than a stroke adds
 SLANT = 0.8  # of the band's width: how far a stroke may move along a line while it crosses
@@ -83,6 +86,7 @@ def _away_from_crossings(band: Band, bands: Sequence[Band]) -> Mask:
     clear[band.span] = True
     for other in bands:
         if other.upright != band.upright and not other.shade:
+            # Both lines slope, so their crossing is found by going from one to the other a few times.
             step = len(band.middle) // 2
             for _ in range(3):
                 at = min(max(int(band.middle[step]), 0), len(other.middle) - 1)
@@ -129,11 +133,12 @@ class _Line:
             faint = band.shade
         self._weights = strip.sum(axis=0, dtype=np.float32)
         peaks = strip.max(axis=0)
-        inked = clear & (peaks > faint // 2)
+        least_visible = faint // 2  # a line counts even where it is too pale to be ink
+        inked = clear & (peaks > least_visible)
         measured = inked if inked.mean() > LEAST_INKED else clear
         self._usual_weights = _usual(self._weights, measured)
         self._usual_peaks = _usual(peaks, measured)
-        shows = peaks > max(faint // 2, SHOWING * float(self._usual_peaks.mean()))
+        shows = peaks > max(least_visible, SHOWING * float(self._usual_peaks.mean()))
 
         self._contacts = [_contacts(writing, band, sign, pen) for sign in (_ABOVE, _BELOW)]
         touched = np.zeros(len(clear), bool)
@@ -156,7 +161,7 @@ class _Line:
         for start, end in along:
             kept[:, start:end] |= self._a_pen_deep(start, end)
         above, below = self._contacts
-        for top, bottom in _pairs(above, below, len(kept)):
+        for top, bottom in _pairs(above, below, height=len(kept)):
             _bridge(kept, top, bottom, self._pen.width)
             if self._goes_on(top, _ABOVE) and self._goes_on(bottom, _BELOW):
                 self.seen.crossings.append(top[0])
@@ -174,8 +179,8 @@ class _Line:
     ) -> None:
         """Mark in `kept` the end of a stroke that stops in a dark line, and note if the line may hide more of it.
 
-        `contact` is the first and last step at which it meets the line, and `along` the stretches where a stroke was
-        seen to lie on the line.
+        `contact` is the run of steps at which it meets the line, and `along` the stretches where a stroke was seen to
+        lie on the line.
         """
         start, end = contact
         middle = (start + end) // 2
@@ -189,7 +194,7 @@ class _Line:
             kept[rows, start:end] = True
         is_seen_on_line = any(first <= end and start <= last for first, last in along)
         if self._is_as_wide_as(HIDING, middle) and not is_seen_on_line:
-            self._note_hidden(middle, 0 if from_above else len(kept) - 1, 0)
+            self._note_hidden(middle, row=0 if from_above else len(kept) - 1, reach=0)
 
     def _a_pen_deep(self, start: int, end: int) -> Mask:
         """Return which pixels, between two steps of the strip, are within a pen's width of a stroke's outer edge.
@@ -201,9 +206,12 @@ class _Line:
         offsets = np.arange(-half - pen - 2, half + pen + 3)
         shades = self._band.sample(self._original, offsets, np.arange(start, end))
         way = 1 if shades[offsets < 0].sum() >= shades[offsets > 0].sum() else -1  # 1 if the stroke is mostly above
-        outwards = shades[::way][len(offsets) // 2 :: -1] > self._writing.firm  # from the middle to that side
-        reach = np.where(outwards.all(axis=0), 0, (~outwards).argmax(axis=0))  # a stem that goes on has no such edge
-        return np.asarray(way * np.arange(-half - 1, half + 2)[:, None] <= pen - reach)
+        stroke_on_top = shades[::way]
+        outwards = stroke_on_top[len(offsets) // 2 :: -1] > self._writing.firm  # from the middle to that side
+        first_paper = (~outwards).argmax(axis=0)
+        reach = np.where(outwards.all(axis=0), 0, first_paper)  # a stem that goes on has no such edge
+        past_middle = way * np.arange(-half - 1, half + 2)[:, None]  # for each row of the strip, away from the stroke
+        return np.asarray(past_middle <= pen - reach)
 
     def _goes_on(self, run: Run, sign: int) -> bool:
         """Return whether a stroke reaches well away from the line, and has not merely overshot it."""
@@ -233,16 +241,19 @@ class _Line:
         along: list[Run] = []
         if heavy.sum() < shortest:
             return along
-        without_gaps = ~_spread(~_spread(heavy, 1), 1)
+        without_gaps = ~_spread(~_spread(heavy, 1), 1)  # growing and then shrinking fills gaps of up to two steps
         hidden_excess = max(HIDDEN_STROKE * stroke_weight, HIDDEN_NOISE * noise)
         for start, end in runs_of(without_gaps):
             length = end - start
-            if length < shortest + 2 or not self._is_dark(start) or self._is_as_wide_as(UNEVEN, start):
+            if length < shortest + 2:
+                continue
+            # On a pale line the stroke is kept for its darkness, and a thick line varies too much to tell.
+            if not self._is_dark(start) or self._is_as_wide_as(UNEVEN, start):
                 continue
             if self._near_strokes[start:end].any():
                 along.append((start, end))
             elif length > 2 * shortest and excess[start:end].mean() > hidden_excess:
-                self._note_hidden((start + end) // 2, len(self._strip) // 2, length / 2)
+                self._note_hidden(step=(start + end) // 2, row=len(self._strip) // 2, reach=length / 2)
         return along
 
     def _note_hidden(self, step: int, row: int, reach: float) -> None:
@@ -253,7 +264,10 @@ class _Line:
 
 
 def _lower_quartile(values: Floats) -> float:
-    return float(np.partition(values, len(values) // 4)[len(values) // 4]) if len(values) else 0.0
+    if not len(values):
+        return 0.0
+    rank = len(values) // 4
+    return float(np.partition(values, rank)[rank])
 
 
 def _usual(values: Floats | Integers, counted: Mask) -> Floats:
@@ -267,8 +281,9 @@ def _usual(values: Floats | Integers, counted: Mask) -> Floats:
     # A stroke can lie along most of one stretch, but not along its neighbours too.
     previous = np.r_[medians[1], medians[:-1]]
     following = np.r_[medians[1:], medians[-2]]
-    smooth = np.sort([previous, medians, following], axis=0)[1]
-    return np.asarray(np.interp(np.arange(len(values)), blocks[:, size // 2], smooth), np.float32)
+    median_of_three = np.sort([previous, medians, following], axis=0)[1]
+    middle_steps = blocks[:, size // 2]
+    return np.asarray(np.interp(np.arange(len(values)), middle_steps, median_of_three), np.float32)
 
 
 def _pairs(above: list[Run], below: list[Run], height: int) -> list[tuple[Run, Run]]:
@@ -283,7 +298,8 @@ def _pairs(above: list[Run], below: list[Run], height: int) -> list[tuple[Run, R
     # The steps between each contact above (rows) and each below (columns), which are negative if they overlap.
     gaps = np.maximum(top_starts[:, None] - bottom_ends, bottom_starts - top_ends[:, None])
     nearest = (gaps == gaps.min(axis=0)) | (gaps == gaps.min(axis=1, keepdims=True))
-    return [(above[i], below[j]) for i, j in np.argwhere(nearest & (gaps <= SLANT * height)).tolist()]
+    is_pair = nearest & (gaps <= SLANT * height)
+    return [(above[i], below[j]) for i, j in np.argwhere(is_pair).tolist()]
 
 
 def _bridge(kept: Mask, top: Run, bottom: Run, stroke: float) -> None:

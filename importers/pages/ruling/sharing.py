@@ -1,4 +1,8 @@
-"""Shares the writing on a ruled page out among its cells."""
+"""Shares the writing on a ruled page out among its cells.
+
+A mark is a patch of ink. `grid.side` is a usual cell's shorter side in pixels, and `RIM` the share of it within which
+a mark lies on a wall. `grid.roomy` has the cells that are large enough to write in.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,7 +23,8 @@ USUAL_INK = 60  # the percentile of the cells' ink that counts as usual
 LEAST_RIM = 2.0  # pixels
 AT_HOME = 0.8  # of a mark's ink: with less in any one cell, it lies well across a line
 DISPUTED = 0.15  # of a mark's ink: with more in an empty cell, it may be that cell's
-# A mark or two must not be a large share of a nearly empty page, so it counts as having the fewer of these filled.
+# A mark or two must not be a large share of a nearly empty page. So a page counts as having some cells filled at
+# least: the smaller of these two.
 FEWEST_FILLED, FEWEST_FILLED_SHARE = 12, 0.25  # cells, and a share of its cells
 
 
@@ -41,7 +46,7 @@ class Shares:
 
 def share_out(marks: Sequence[Mark], grid: Grid) -> Shares:
     """Give each mark to its cell. A mark that crosses a line stays whole, unless it is two characters that touch."""
-    rows, columns, sides, insides = grid.placed(marks)
+    rows, columns, sides, insides = grid.placed(marks)  # the last two: each mark's box, and its cell's
     mark_starts = sides[:, :2]
     mark_ends = sides[:, 2:]
     cell_starts = insides[:, :2]
@@ -95,7 +100,7 @@ def parts_of(mark: Mark, grid: Grid) -> dict[Cell, Mark]:
     """Return the part of a mark that lies in each cell which it reaches."""
     ys, xs = np.nonzero(mark.mask)
     rows, columns = grid.strips_at(xs + mark.x, ys + mark.y)
-    codes = rows * len(grid.lefts) + columns
+    codes = rows * len(grid.lefts) + columns  # each pixel's cell as one number, which `divmod` takes apart
     parts = {}
     for code in np.unique(codes).tolist():
         mask = np.zeros_like(mark.mask)
@@ -109,12 +114,14 @@ def _owns(part: Mark, cell_ink: int, usual: float, grid: Grid) -> bool:
 
     `cell_ink` is all the ink in that cell and `usual` that of a usual cell, in pixels.
     """
-    if part.area == cell_ink and part.size >= OWN_DEPTH * grid.side:
+    is_alone = part.area == cell_ink
+    is_long = part.size >= OWN_DEPTH * grid.side
+    if is_alone and is_long:
         return True
     has_other_writing = cell_ink - part.area > OWN_INK * usual
     depth = OWN_DEPTH * grid.side * (DEPTH_IF_FILLED if has_other_writing else DEPTH_IF_EMPTY)
     substantial = part.area >= max(OWN_SHARE * cell_ink, OWN_INK * usual)
-    return substantial and min(part.mask.shape) >= depth and part.size >= OWN_DEPTH * grid.side
+    return substantial and is_long and min(part.mask.shape) >= depth
 
 
 def _divided(mark: Mark, parts: dict[Cell, Mark], owners: list[Cell]) -> dict[Cell, Mark]:

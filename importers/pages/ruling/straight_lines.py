@@ -24,7 +24,7 @@ LEAST_SPAN, MOST_SPAN = 0.02, 0.5  # of the page's width: a small part of it
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """The lines that run along x, in the reduced copy. `ink` is that copy with the lines made level by `field`.
+    """The lines that run along x in a reduced copy of the page. `ink` is that copy, made level by `field`.
 
     Each line has a level (its y there), a width in pixels, and a strength: the share of the page's width that it covers
     beyond its surroundings.
@@ -46,7 +46,8 @@ class Family:
         """Which lines are nearly as strong as the four strongest."""
         if not len(self.levels):
             return np.zeros(0, bool)
-        return np.asarray(self.strengths >= self.strong_share * np.median(np.sort(self.strengths)[-4:]))
+        four_strongest = np.sort(self.strengths)[-4:]
+        return np.asarray(self.strengths >= self.strong_share * np.median(four_strongest))
 
     def coverage(self, starts: Floats, ends: Floats) -> Floats:
         """Return the share of each line that is inked between the x's in `starts` and those in `ends`.
@@ -64,7 +65,7 @@ class Family:
         inked = np.zeros((len(self.levels), self.ink.shape[1] + 1), np.uint8)
         for row, level, width in zip(inked, self.levels.tolist(), self.widths.tolist(), strict=True):
             strip = self.ink[max(0, round(level - width / 2)) : round(level + width / 2) + 1]
-            strip.max(axis=0, out=row[1:], initial=0)
+            strip.max(axis=0, out=row[1:], initial=0)  # writes into `inked`
         return np.cumsum(inked, axis=1, dtype=np.int32)
 
 
@@ -81,7 +82,7 @@ def find_family(ink: Pixels) -> Family:
     rows, columns = np.divmod(np.flatnonzero(thin), ink.shape[1])
     x = columns.astype(np.float32)
     y = rows.astype(np.float32)
-    level = np.zeros(ink.shape, np.uint8)
+    level = np.zeros(ink.shape, np.uint8)  # the thin ink again, with each pixel moved so that the lines are level
     field = level_field(x, y, ink.shape)
     heights = np.rint(field.level(x, y)).astype(int)
     inside = (heights >= 0) & (heights < len(level))
@@ -96,15 +97,18 @@ def _peaks(ink: Pixels, thickest: int) -> tuple[Floats, Floats, Floats]:
     Rows of writing have gentle sides. No ridge reaches further than `thickest` pixels from its summit.
     """
     pad = 2 * thickest
-    profile = np.pad(cv2.reduce(ink, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[:, 0] / ink.shape[1], pad)
+    row_sums = cv2.reduce(ink, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[:, 0]
+    profile = np.pad(row_sums / ink.shape[1], pad)
     is_summit = (profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
     summits = np.flatnonzero(is_summit & (profile >= WEAKEST))
     taken = np.zeros(len(profile), bool)
     ridges = []
-    for summit in summits[np.argsort(-profile[summits], kind="stable")].tolist():
+    highest_first = summits[np.argsort(-profile[summits], kind="stable")]
+    for summit in highest_first.tolist():
         if taken[summit]:
             continue
         high = profile[summit - thickest : summit + thickest + 1] >= RIDGE * profile[summit]
+        # Going outwards from the summit, `argmin` finds the first row that is not high. If all are, it gives 0.
         first = summit - int(high[thickest::-1].argmin()) + 1
         last = summit + int(high[thickest:].argmin()) - 1
         too_thick = first > summit or last < summit
@@ -125,7 +129,10 @@ def searched_within(family: Family, other: Family) -> Family:
     One row of boxes is such a part.
     """
     span = other.levels[other.strong & (other.strengths >= LONE_LINE)]
-    if len(span) < 2 or not LEAST_SPAN < np.ptp(span) / family.ink.shape[1] < MOST_SPAN:
+    if len(span) < 2:
+        return family
+    share_of_page = np.ptp(span) / family.ink.shape[1]
+    if not LEAST_SPAN < share_of_page < MOST_SPAN:
         return family
     part = np.ascontiguousarray(family.ink[:, max(0, int(span[0])) : int(span[-1]) + 1])
     return Family(family.field, family.ink, *_peaks(part, _thickest(family.ink)))
@@ -140,7 +147,7 @@ def usual_size(sizes: Floats) -> float:
 def crossings(across: Family, down: Family) -> tuple[Floats, Floats]:
     """Return the x and the y at which each level line (rows) meets each upright one (columns)."""
     y, x = np.meshgrid(across.levels, down.levels, indexing="ij")
-    for _ in range(3):
+    for _ in range(3):  # each coordinate depends on the other, and a few rounds settle both
         y = across.field.trace(x, across.levels[:, None])
         x = down.field.trace(y, down.levels[None, :])
     return x, y

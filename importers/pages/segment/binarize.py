@@ -43,6 +43,7 @@ class Darkness:
 
     @property
     def limits(self) -> tuple[int, int, int]:
+        """The three thresholds, in the order in which `Darkness` takes them."""
         return self.firm, self.faint, self.floor
 
 
@@ -55,11 +56,12 @@ def flatten_lighting(grey: Pixels, paper_mask: Mask | None = None) -> Pixels:
     middle = min(step // 2, min(grey.shape) - 1)
     small = cv2.medianBlur(np.ascontiguousarray(grey[middle::step, middle::step]), 3)
     paper = without_strokes(small if paper_mask is None else small * stretched(paper_mask, small.shape))
-    if paper.min() == WHITE and paper_mask is None:
+    if paper.min() == WHITE and paper_mask is None:  # the lighting is even already
         return np.asarray(cv2.bitwise_not(grey))
     if paper_mask is not None:  # so that the blur does not darken the rim
         paper = np.where(stretched(paper_mask, small.shape), paper, cv2.dilate(paper, np.ones((7, 7), np.uint8)))
-    paper = cv2.resize(cv2.blur(np.maximum(paper, 1), (3, 3)), grey.shape[::-1], interpolation=cv2.INTER_LINEAR)
+    paper = cv2.blur(np.maximum(paper, 1), (3, 3))  # at least 1, since it is a divisor
+    paper = cv2.resize(paper, grey.shape[::-1], interpolation=cv2.INTER_LINEAR)
     levels = np.asarray(cv2.bitwise_not(cv2.divide(grey, paper, scale=255)), np.uint8)
     return levels if paper_mask is None else levels * stretched(paper_mask, grey.shape)
 
@@ -88,16 +90,19 @@ def thresholds(levels: Pixels) -> tuple[int, int, int]:
     step = max(1, round((levels.size / SAMPLED_PIXELS) ** 0.5))
     levels = np.ascontiguousarray(levels[::step, ::step])
     counts = np.bincount(levels.ravel(), minlength=256)
-    if counts[0] < MOSTLY_WHITE * levels.size and counts[1:GRAIN].sum() > GRAINY * counts[GRAIN:].sum():
-        counts[0] = counts[1]  # erased ruling and the table are not paper
+    is_mostly_white = counts[0] >= MOSTLY_WHITE * levels.size
+    is_grainy = counts[1:GRAIN].sum() > GRAINY * counts[GRAIN:].sum()
+    if is_grainy and not is_mostly_white:
+        counts[0] = counts[1]  # level 0 is then erased ruling or the table under the page, and not paper
     # On a dense page the blurred edges of the ink would pass for noise, so only the peak of the paper counts.
-    commonest = int(np.convolve(counts[:128], np.ones(3), "same").argmax())
-    peak = counts[: 2 * commonest + 8]
+    smoothed_light_half = np.convolve(counts[:128], np.ones(3), "same")
+    commonest = int(smoothed_light_half.argmax())
+    peak = counts[: 2 * commonest + 8]  # as far above its top as below, and a little more
     # One standard deviation below the median, the median, and half a deviation above it.
     low, paper, high = np.searchsorted(np.cumsum(peak) / max(peak.sum(), 1), (0.16, 0.5, 0.7))
     below = paper - low
     above = high - paper
-    noise = max(below, min(above, 2 * below + 2), 1)
+    noise = max(below, min(above, 2 * below + 2), 1)  # faint ink widens the dark side, so that has a limit
     floor = min(paper + max(LEAST_CONTRAST, NOISE_DEVIATIONS * noise), 254)
     if not counts[floor + 1 : NEARLY_BLACK].any():
         # In pure black and white, Otsu's threshold is anywhere between the two.
@@ -136,16 +141,18 @@ def _shading(levels: Pixels, floor: int) -> Pixels | None:
     small = cv2.medianBlur(np.ascontiguousarray(levels[::step, ::step]), 3)
     narrow, long = (max(5, round(share * max(small.shape))) | 1 for share in SHADED)
     shapes = np.ones((narrow, long), np.uint8), np.ones((long // 2 | 1, narrow), np.uint8)
+    # Opening keeps only the darkness into which a level or an upright strip fits.
     tint = np.maximum(*(cv2.morphologyEx(small, cv2.MORPH_OPEN, shape, borderValue=0) for shape in shapes))
     shaded = (tint > max(floor // 2, LEAST_CONTRAST)) & (tint < DARKEST_TINT)
     if shaded.mean() < LEAST_SHADED:
         return None
     _, labels, stats, _ = cv2.connectedComponentsWithStats(shaded.view(np.uint8))
     lengths = stats[:, [cv2.CC_STAT_WIDTH, cv2.CC_STAT_HEIGHT]].max(axis=1)
-    shaded &= (lengths > LONGEST_STROKE * long)[np.asarray(labels, np.int32)]
+    is_strip = lengths > LONGEST_STROKE * long
+    shaded &= is_strip[np.asarray(labels, np.int32)]
     if not shaded.any():
         return None
-    # Opening finds the tint's lightest grain, and a tilted strip only in steps.
+    # Opening gave the tint's lightest grain, and a tilted strip with stepped edges. So it is widened and darkened.
     tint = cv2.dilate(tint * shaded, np.ones((narrow // 2 | 1,) * 2, np.uint8))
     return np.asarray(cv2.resize(cv2.convertScaleAbs(tint, alpha=TINT_MARGIN), levels.shape[::-1]), np.uint8)
 

@@ -1,6 +1,8 @@
 """The ways in which a line's marks could be characters. The layout and the other pages choose among them.
 
-A stack is the marks of a line that stand over one another, joined into one mark.
+A mark is a patch of ink: `size` is its longer side, and `firm` counts the pixels of its `area` that are surely ink. A
+body is a mark that is too large to be a dot or an accent. A stack is the marks of a line that stand over one another,
+joined into one mark. `scale` has the page's usual `stroke` width, and its usual character's `height` and `size`.
 """
 
 from collections.abc import Sequence
@@ -164,7 +166,7 @@ def spacing_of(lines: Sequence[Sequence[Mark]], scale: Scale) -> Spacing:
 def _parting_odds(a: Mark, b: Mark, usual: float, scale: Scale) -> float:
     """Return the log odds that two neighbours are separate characters, from their gap and the `usual` one."""
     soft = SOFT_HEIGHT * scale.height + SOFT_STROKE * scale.stroke
-    even = min(JOIN_GAP * usual, WIDEST_JOIN * scale.height)
+    even = min(JOIN_GAP * usual, WIDEST_JOIN * scale.height)  # the gap at which the odds are even
     odds = GAP_ODDS * np.log((_gap(a, b, scale) + soft) / (even + soft))
     return float(odds if is_body(a, scale) and is_body(b, scale) else odds - SMALL_ODDS)
 
@@ -175,7 +177,9 @@ def are_boxed(characters: Sequence[Mark]) -> bool:
     boxes = sum(map(_is_box, sampled))
     widths = [mark.mask.shape[1] for mark in characters if _is_underlined(mark)]
     underlines = sum(abs(width - np.median(widths)) <= SAME_WIDTH for width in widths)
-    return boxes > BOXED * len(sampled) or underlines > max(UNDERLINED * len(characters), LEAST_UNDERLINED)
+    many_boxes = boxes > BOXED * len(sampled)
+    many_underlines = underlines > max(UNDERLINED * len(characters), LEAST_UNDERLINED)
+    return many_boxes or many_underlines
 
 
 def _is_underlined(mark: Mark) -> bool:
@@ -183,10 +187,18 @@ def _is_underlined(mark: Mark) -> bool:
     height, width = mark.mask.shape
     lower_half = mark.mask[height // 2 :]
     rows = np.flatnonzero(lower_half.sum(axis=1) >= UNDERLINE_ROW * width) + height // 2
-    if not len(rows) or not mark.mask[rows[0] : rows[-1] + 1].any(axis=0).all():
+    if not len(rows):
         return False
-    rest = np.flatnonzero(mark.mask[: max(rows[0] - 2, 0)].any(axis=0))
-    return bool(len(rest) and np.ptp(rest) < ABOVE_UNDERLINE * width and np.ptp(rows) < UNDERLINE_DEPTH * width)
+    underline = mark.mask[rows[0] : rows[-1] + 1]
+    if not underline.any(axis=0).all():
+        return False
+    above = mark.mask[: max(rows[0] - 2, 0)]  # without the line's ragged edge
+    inked_columns = np.flatnonzero(above.any(axis=0))
+    if not len(inked_columns):
+        return False
+    is_narrower = np.ptp(inked_columns) < ABOVE_UNDERLINE * width
+    is_thin = np.ptp(rows) < UNDERLINE_DEPTH * width
+    return bool(is_narrower and is_thin)
 
 
 def _is_box(mark: Mark) -> bool:
@@ -196,7 +208,8 @@ def _is_box(mark: Mark) -> bool:
     narrow, long = sorted(cv2.minAreaRect(outline)[1])
     rectangle = narrow * long
     is_hollow = 2 * mark.area < rectangle
-    return narrow > SQUAT * long and is_hollow and rectangle < cv2.contourArea(outline) / RECTANGULAR
+    is_rectangular = rectangle < cv2.contourArea(outline) / RECTANGULAR
+    return narrow > SQUAT * long and is_hollow and is_rectangular
 
 
 def is_tiny(mark: Mark, scale: Scale) -> bool:
@@ -204,7 +217,7 @@ def is_tiny(mark: Mark, scale: Scale) -> bool:
 
 
 def spans_of(stacks: Sequence[Mark], spacing: Spacing, scale: Scale) -> list[Span]:
-    """Return every run of stacks that could be one character. Cutting where the gaps say costs nothing.
+    """Return every run of stacks that could be one character. The reading that the gaps favour costs nothing.
 
     `stacks` are one line's, from the left, and `spacing` has the page's usual gaps and widths. A span's cost is the
     negative log odds of joining its stacks and of cutting at its two ends.
@@ -216,7 +229,8 @@ def spans_of(stacks: Sequence[Mark], spacing: Spacing, scale: Scale) -> list[Spa
         if is_body(a, scale) and is_body(b, scale):
             # Two marks that are far wider together than any character on the page are two characters, unless they
             # are far closer than any two characters are.
-            ordinary = np.clip((_gap(a, b, scale) / spacing.narrow - CLOSE_GAP) / CLOSE_RANGE, 0, 1)
+            relative_gap = _gap(a, b, scale) / spacing.narrow
+            ordinary = np.clip((relative_gap - CLOSE_GAP) / CLOSE_RANGE, 0, 1)  # 0 for a pair that is so close
             width = b.x + b.mask.shape[1] - a.x
             odds[i] += WIDTH_ODDS * ordinary * max(0.0, np.log(width / (TOO_WIDE * spacing.widest)))
     # The spans on the two sides of a cut each pay half of it. The line's ends are free.

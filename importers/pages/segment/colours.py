@@ -24,7 +24,7 @@ _BLUE = 2  # its place among red, green and blue
 
 
 def absorption(marks: Sequence[Mark], colour: Pixels, shape: tuple[int, ...]) -> Floats:
-    """Return the density of each mark in red, green and blue, as shares of the most.
+    """Return how much red, green and blue each mark absorbs, as shares of whichever it absorbs most.
 
     `shape` is that of the page which the marks are on. The `colour` picture of it may have another size. The result is
     (marks, 3).
@@ -53,12 +53,15 @@ def coloured_marks(marks: Sequence[Mark], colour: Pixels | None, shape: tuple[in
     if colour is None or len(marks) < 2 * LEAST_MARKS:
         return None
     shares = absorption(marks, colour, shape)
-    tints = 1 - shares.min(axis=1)
+    tints = 1 - shares.min(axis=1)  # 0 for black or grey
     ranked = np.sort(tints)
+    # The tints of the plainest tenth and of the strongest marks. A few at either end may be flukes, and are skipped.
     plain = ranked[LEAST_MARKS - 1 : len(ranked) // 10 + LEAST_MARKS].mean()
     strong = ranked[-LEAST_MARKS]
     coloured = tints > max(COLOURED / 2, plain + TINTED * (strong - plain))
-    if not coloured.any() or coloured.all() or np.median(tints[coloured]) - np.median(tints[~coloured]) < COLOURED:
+    if not coloured.any() or coloured.all():
+        return None
+    if np.median(tints[coloured]) - np.median(tints[~coloured]) < COLOURED:
         return None
     least_absorbed = np.median(shares[coloured], axis=0).argmin()
     return coloured, bool(least_absorbed == _BLUE)

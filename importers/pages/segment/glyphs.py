@@ -79,7 +79,9 @@ class PageInk:
         x, y, reach = self._spots.T
         # How far inside each side (rows) each spot (columns) is.
         depths = np.stack([y - top, left + width - x, top + height - y, x - left])
-        near = depths[:, depths.min(axis=0) >= -reach - 1]
+        is_in_reach = depths.min(axis=0) >= -reach - 1
+        near = depths[:, is_in_reach]
+        # A spot counts for its nearest side, and for any other that is at most two stroke widths further.
         sides, _ = np.nonzero(near <= near.min(axis=0) + 2 * self.scale.stroke)
         return frozenset(sides.tolist())
 
@@ -88,7 +90,7 @@ def glyph_of(mark: Mark, canvas: Canvas, writing: Darkness, everything: Darkness
     """Return the glyph of a mark's own pixels with their soft edges, set upright if the page has a steep `slope`.
 
     Other ink in its box, such as ruling, is painted out. `everything` is all the page's ink, and `writing` is that
-    without the print.
+    without the print. In both, `levels` has ink high, and a pixel above `faint` may be ink.
     """
     window = mark.window
     with_edges = cv2.dilate(mark.mask.view(np.uint8), _AROUND).view(bool)
@@ -99,8 +101,8 @@ def glyph_of(mark: Mark, canvas: Canvas, writing: Darkness, everything: Darkness
     if canvas.zoom > 1:
         rows, columns = (math.ceil(side.stop / canvas.zoom) - side.start // canvas.zoom for side in window)
         crop = np.asarray(cv2.resize(crop, (columns, rows), interpolation=cv2.INTER_AREA), np.uint8)
-    paper = np.uint8(writing.faint // 2)
-    ink = np.maximum(levels, paper) - paper
+    paper = np.uint8(writing.faint // 2)  # lower than `faint`, so that the strokes keep their soft edges
+    ink = np.maximum(levels, paper) - paper  # a subtraction that stops at 0
     if abs(slope) > UPRIGHT:
         ink = _upright(ink, math.atan(slope))
     return Glyph(normalize(ink), crop)

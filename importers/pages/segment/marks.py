@@ -1,4 +1,8 @@
-"""Connected patches of ink, and the page's own units of measure: stroke width and character size."""
+"""Connected patches of ink, and the page's own units of measure: stroke width and character size.
+
+In `darkness.levels` ink is high. Up to `darkness.floor` is the paper's noise, above `darkness.faint` a pixel may be
+ink, and above `darkness.firm` it surely is.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -50,6 +54,7 @@ class Mark:
 
     @property
     def size(self) -> int:
+        """The longer side of its box."""
         return int(max(self.mask.shape))
 
     @property
@@ -58,6 +63,7 @@ class Mark:
 
     @property
     def window(self) -> tuple[slice, slice]:
+        """The rows and columns of the page that its box covers."""
         return slice(self.y, self.y + self.mask.shape[0]), slice(self.x, self.x + self.mask.shape[1])
 
 
@@ -147,12 +153,12 @@ def components(ink: Mask, firm: Mask | None = None, least: float = 0) -> list[Ma
         # The box may hold parts of other patches, so this one is filled from a point on its outline.
         patch = ink[y : y + height, x : x + width].astype(np.uint8)
         seed = int(outline[0, 0, 0]) - x, int(outline[0, 0, 1]) - y
-        area, _, _, _ = cv2.floodFill(patch, None, seed, filled, flags=8)
+        area, _, _, _ = cv2.floodFill(patch, mask=None, seedPoint=seed, newVal=filled, flags=8)  # diagonals connect
         if area >= least:
             mask = patch == filled
             firm_area = area if firm is None else int(np.count_nonzero(firm[y : y + height, x : x + width] & mask))
             marks.append(Mark(x, y, mask, area, firm_area))
-    return marks[::-1]
+    return marks[::-1]  # OpenCV lists them from the bottom up
 
 
 def weighted_median(values: Sequence[float] | Floats, weights: Sequence[float] | Floats) -> float:
@@ -169,7 +175,8 @@ def stroke_width(mask: Mask) -> float:
     """
     padded = np.pad(mask, 1)
     crossings = np.count_nonzero(padded[1:] != padded[:-1]) + np.count_nonzero(padded[:, 1:] != padded[:, :-1])
-    return max(1.0, 2 * np.count_nonzero(mask) / max(crossings * np.pi / 4, 1))
+    outline_length = crossings * np.pi / 4  # on average over all directions, a unit of length makes 4 / π crossings
+    return max(1.0, 2 * np.count_nonzero(mask) / max(outline_length, 1))
 
 
 def scale_of(marks: Sequence[Mark]) -> Scale:
@@ -180,7 +187,8 @@ def scale_of(marks: Sequence[Mark]) -> Scale:
     """
     areas = np.array([mark.firm + 1.0 for mark in marks])
     ranked = np.sort(areas)[::-1]
-    weights = np.minimum(areas, ranked[min(len(ranked) // 3, 8)])
+    limit = ranked[min(len(ranked) // 3, 8)]  # the ninth largest, or a third of the way down if there are few
+    weights = np.minimum(areas, limit)
     largest = np.argsort(-weights, kind="stable")[:STROKES_MEASURED]
     stroke = weighted_median([stroke_width(marks[i].mask) for i in largest], weights[largest])
     height = weighted_median([mark.mask.shape[0] for mark in marks], weights)
@@ -218,8 +226,9 @@ def find_marks(darkness: Darkness, cell: float | None = None) -> tuple[list[Mark
         if finest < FINER * scale.stroke:
             scale = replace(scale, stroke=float(finest))
     speck = SPECK_AREA * scale.stroke**2
-    if darkness.faint < darkness.firm and scale.stroke <= THIN_STROKE * scale.size:
-        marks = components(darkness.levels > darkness.faint, firm, speck)
+    strokes_may_fade = darkness.faint < darkness.firm and scale.stroke <= THIN_STROKE * scale.size
+    if strokes_may_fade:
+        marks = components(darkness.levels > darkness.faint, firm, least=speck)
     marks = [mark for mark in marks if not _is_speck(mark, scale)]
     if cell:
         return [mark for mark in marks if not _is_stray_line(mark, cell)], scale
@@ -260,8 +269,9 @@ def without_smudges(marks: Sequence[Mark], darkness: Darkness) -> list[Mark]:
     if len(marks) == 1:
         return list(marks)
     peaks = [int(darkness.levels[mark.window][mark.mask].max()) for mark in marks]
-    main = peaks[int(np.argmax([mark.firm + mark.area / 100 for mark in marks]))]
-    return [mark for mark, peak in zip(marks, peaks, strict=True) if peak >= SMUDGE * main]
+    amounts = [mark.firm + mark.area / 100 for mark in marks]  # faint ink counts for little
+    main_peak = peaks[int(np.argmax(amounts))]
+    return [mark for mark, peak in zip(marks, peaks, strict=True) if peak >= SMUDGE * main_peak]
 
 
 def _is_speck(mark: Mark, scale: Scale) -> bool:
@@ -290,8 +300,11 @@ def _is_border(mark: Mark, shape: tuple[int, ...], scale: Scale) -> bool:
     to_top_or_bottom = min(y, page_height - y - height)
     rim = scale.stroke
     thickest = max(rim, min(mark.size / SLIVER_LENGTH, SLIVER_DEPTH * max(shape)))
-    sliver = (to_side <= rim / 2 and width <= thickest) or (to_top_or_bottom <= rim / 2 and height <= thickest)
-    if not sliver and min(to_side, to_top_or_bottom) == 0 and mark.size > LONG_BORDER * rim:
+    upright_sliver = to_side <= rim / 2 and width <= thickest
+    level_sliver = to_top_or_bottom <= rim / 2 and height <= thickest
+    sliver = upright_sliver or level_sliver
+    touches_edge = min(to_side, to_top_or_bottom) == 0
+    if not sliver and touches_edge and mark.size > LONG_BORDER * rim:
         # One that goes round a corner has a large box, but most of its ink is still on the edge.
         ys, xs = np.nonzero(mark.mask)
         depths = np.minimum.reduce([xs + x, ys + y, page_width - 1 - xs - x, page_height - 1 - ys - y])

@@ -33,7 +33,7 @@ def dark_on_light(grey: Pixels, colour: Pixels | None) -> tuple[Pixels, Mask | N
 
 
 def find_paper(picture: Pixels) -> Mask | None:
-    """Return a small mask of the paper in a grey or colour picture, or None if it does not lie on something else."""
+    """Return a small mask of the paper in a grey or colour picture, or None if nothing is seen round the paper."""
     step = max(1, round(max(picture.shape[:2]) / SIDE))
     small = np.ascontiguousarray(picture[::step, ::step])
     if min(small.shape[:2]) < LEAST_SIDE:
@@ -42,8 +42,9 @@ def find_paper(picture: Pixels) -> Mask | None:
     rim = np.concatenate([side.ravel() for side in (small[:RIM], small[-RIM:], small[:, :RIM], small[:, -RIM:])])
     if (rim >= WHITE * int(small.max())).mean() > WHITE_RIM:  # a scan
         return None
+    # The paper is looked for in two smoothed copies. Closing, which fills in whatever is dark and narrow, hides the
+    # ruling of a page, but also the pattern of a cloth. A median keeps more of both.
     closed = np.atleast_3d(without_strokes(small))
-    # Closing hides the ruling of a page, but also the pattern of a cloth.
     plain = np.atleast_3d(cv2.medianBlur(small, 7))
     inner = None
     for ground in (closed, plain):
@@ -51,8 +52,9 @@ def find_paper(picture: Pixels) -> Mask | None:
         if paper is not None and _lies_on_something(paper, np.atleast_3d(small), ground, closed):
             inner = np.asarray(cv2.erode(paper.view(np.uint8), _AROUND)).view(bool)
             shades = plain.mean(axis=2)[inner]
-            # It also hides a narrow strip of the table between the paper and something else that is light.
-            if (shades < NEARLY_BLACK * np.median(shades)).mean() <= MOST_BLACK:
+            # Closing also hides a narrow strip of the table between the paper and something else that is light.
+            black_share = (shades < NEARLY_BLACK * np.median(shades)).mean()
+            if black_share <= MOST_BLACK:
                 break
     return inner
 
@@ -65,9 +67,10 @@ def _largest_even_patch(ground: np.ndarray) -> Mask | None:
     darkest, lightest = (np.atleast_3d(extreme(ground, _AROUND)) for extreme in (cv2.erode, cv2.dilate))
     even = np.asarray((darkest >= SHARP_EDGE * lightest).all(axis=2))
     count, regions = cv2.connectedComponents(even.view(np.uint8), connectivity=4)
-    if count < 2:
+    if count < 2:  # region 0 is whatever is not even
         return None
-    brightness = np.bincount(regions[even], ground.min(axis=2)[even].astype(float) ** 2 + 1)
+    # A region scores by its size and its whiteness, which is the level of its darkest primary.
+    brightness = np.bincount(regions[even], weights=ground.min(axis=2)[even].astype(float) ** 2 + 1)
     for region in np.argsort(-brightness)[:2]:
         patch = regions == region
         # Thin bridges lead into the light parts of a pattern.
@@ -89,7 +92,7 @@ def _lies_on_something(paper: Mask, small: np.ndarray, ground: np.ndarray, close
     copy in which the paper was found, and `closed` the copy without strokes.
     """
     inside, outside = (np.median(ground[part], axis=0) + 1.0 for part in (paper, ~paper))
-    share = outside.mean() / inside.mean()
+    brightness = outside.mean() / inside.mean()  # as a share of the paper's
     hue = np.abs(inside / inside.sum() - outside / outside.sum()).sum()
     rim = np.ones(paper.shape, bool)
     rim[RIM:-RIM, RIM:-RIM] = False
@@ -100,7 +103,9 @@ def _lies_on_something(paper: Mask, small: np.ndarray, ground: np.ndarray, close
     patterned = table_rim.any() and dark[table_rim].mean() > max(PATTERNED, 2 * dark[paper].mean())
     # A grid's outer lines can fill the rim, but between them the page is no darker than it is in the middle.
     patterned = patterned and dark[~paper].mean() > 2 * dark[paper].mean()
-    return bool(share < NEARLY_BLACK or hue > OTHER_HUE or (enclosed and (share < SHARP_EDGE or patterned)))
+    if brightness < NEARLY_BLACK or hue > OTHER_HUE:
+        return True
+    return bool(enclosed and (brightness < SHARP_EDGE or patterned))
 
 
 def within(paper: Mask | None, region: tuple[float, float, float, float] | None) -> Mask | None:

@@ -1,4 +1,8 @@
-"""Gathers marks into lines of writing, which may slope, fan out and bend."""
+"""Gathers marks into lines of writing, which may slope, fan out and bend.
+
+A mark is a patch of ink: `size` is its longer side, and `firm` counts its pixels that are surely ink. `scale` has the
+`height` and `size` of the page's usual character. The pitch is the distance from one line to the next.
+"""
 
 from collections.abc import Sequence
 
@@ -24,7 +28,8 @@ LEAST_REACH, MOST_REACH = 1.2, 2.5  # character heights: limits on how far a sma
 DOTS = 0.6  # of a line's height, and of the pitch: the most for a row of dots and its distance
 DOTS_ABOVE, DOTS_ASIDE = 1.6, 0.3  # of a line's height: how far its dots may be from its middle, and beside its marks
 LEAST_FOR_TILT = 4  # marks in a line
-BEYOND_GAPS, BEYOND_COST = 3, 0.1  # a mark further than these gaps past a line's end is this share of the rest further
+BEYOND_GAPS = 3  # gaps between marks: how far past a line's end a mark may lie at no cost
+BEYOND_COST = 0.1  # pixels that are added to its distance from the line, for each pixel beyond that
 _BINS = 4  # to a blur width
 _BELL = np.exp(-0.5 * np.linspace(-3, 3, 6 * _BINS + 1) ** 2)
 
@@ -78,7 +83,8 @@ def levelled(centres: Floats, bodies: Integers, weights: Floats, scale: Scale) -
         spans += [MOST_BEND * scale.height] * 3
     for _ in range(3):
         for term, span in enumerate(spans):
-            steps = np.linspace(-span, span, 2 * min(int(3 * span / blur), MOST_STEPS) + 3)
+            steps_each_way = min(int(3 * span / blur), MOST_STEPS) + 1  # about three to a blur
+            steps = np.linspace(-span, span, 2 * steps_each_way + 1)
             shifts = max((shifts + step * np.eye(4)[term] for step in steps), key=bunching)
         spans = [min(span, scale.height) * NARROWING for span in spans]
     return centres[:, 1] - terms @ shifts, float(shifts[0] / reach[0])
@@ -112,15 +118,18 @@ def _line_middles(heights: Floats, tallness: Integers, weights: Floats, scale: S
     """
     blur = LINE_BLUR * scale.height
     density, places = _density(heights, weights, blur)
-    peaks = np.flatnonzero((density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])) + 1
+    is_peak = (density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])
+    peaks = np.flatnonzero(is_peak) + 1
     middles: list[float] = []
     for peak in peaks[np.argsort(-density[peaks])].tolist():
         in_line = tallness[np.abs(heights - places[peak]) <= blur]
         room = LEAST_PITCH * scale.height
         if len(in_line) >= LEAST_FOR_HEIGHT:  # a line of smaller characters needs less room
             room = LEAST_PITCH * (scale.height + min(np.median(in_line), scale.height)) / 2
-        if density[peak] < LONE * density.max() and len(middles) > 2:
-            room = max(room, LONE_PITCH * float(np.median(np.diff(np.sort(middles)))))
+        is_sparse = density[peak] < LONE * density.max()
+        if is_sparse and len(middles) > 2:
+            pitch = float(np.median(np.diff(np.sort(middles))))
+            room = max(room, LONE_PITCH * pitch)
         if all(abs(places[peak] - middle) >= room for middle in middles):
             middles.append(places[peak])
     return np.sort(middles)
@@ -129,7 +138,8 @@ def _line_middles(heights: Floats, tallness: Integers, weights: Floats, scale: S
 def _with_dots_joined(lines: list[list[Mark]], heights: dict[Mark, float]) -> list[list[Mark]]:
     """Return the lines, with each row of dots or vowel signs joined to its characters.
 
-    Such a row is smaller than they are, close to them and in step. `heights` are the marks' on the levelled page.
+    Such a row has smaller marks than its neighbour, is close to it, and has most of its marks right above or below the
+    neighbour's. `heights` has the y of each mark's centre on the levelled page.
     """
     if len(lines) < 2:
         return lines
@@ -140,7 +150,8 @@ def _with_dots_joined(lines: list[list[Mark]], heights: dict[Mark, float]) -> li
         neighbours = [other for other in (row - 1, row + 1) if 0 <= other < len(lines)]
         apart, near = min((abs(middles[other] - middles[row]), other) for other in neighbours)
         is_smaller = tall[row] < DOTS * tall[near]
-        is_close = apart < DOTS_ABOVE * tall[near] and (apart < DOTS * pitch or len(lines) == 2)
+        within_pitch = apart < DOTS * pitch or len(lines) == 2  # two lines alone show no usual pitch
+        is_close = within_pitch and apart < DOTS_ABOVE * tall[near]
         if lines[near] and is_smaller and is_close:
             lefts = np.array([mark.x for mark in lines[near]])
             rights = lefts + [mark.mask.shape[1] for mark in lines[near]]
@@ -166,12 +177,16 @@ def _distances(xs: Floats, heights: Floats, bodies: Integers, middles: Floats, s
             if len(members) >= LEAST_FOR_TILT:
                 across = xs[members] - xs[members].mean()
                 # Least squares, damped so that a line of a few characters' length stays nearly level.
-                tilt = (across * heights[members]).sum() / ((across**2).sum() + (4 * scale.size) ** 2)
-                distances[:, line] = np.abs(heights - heights[members].mean() - tilt * (xs - xs[members].mean()))
+                damping = (4 * scale.size) ** 2
+                tilt = (across * heights[members]).sum() / ((across**2).sum() + damping)
+                drop = tilt * (xs - xs[members].mean())
+                distances[:, line] = np.abs(heights - heights[members].mean() - drop)
     # A mark far beyond the end of a short line is more likely the high last sign of the next.
     for line in range(len(middles)):
         line_xs = np.sort(xs[bodies[nearest == line]])
         if len(line_xs) >= LEAST_FOR_TILT:
-            beyond = np.maximum(line_xs[1] - xs, xs - line_xs[-2]) - BEYOND_GAPS * np.median(np.diff(line_xs))
+            # The ends are the second mark from each side, since the outermost may be that very sign.
+            past_ends = np.maximum(line_xs[1] - xs, xs - line_xs[-2])
+            beyond = past_ends - BEYOND_GAPS * np.median(np.diff(line_xs))
             distances[:, line] += np.clip(BEYOND_COST * beyond, 0, scale.height)
     return distances
