@@ -1,4 +1,8 @@
-"""One character a file, labelled by its path or by a table."""
+"""One character a file, labelled by its path or by a table.
+
+A `Reading` is what was made of one file. Its `foreign` says why the file is not for this importer, which then passes it
+over. A set's polarity is whether its ink is dark, light, mostly one of those, or mixed.
+"""
 
 import hashlib
 import os
@@ -34,10 +38,10 @@ from .glyphs import (
 )
 from .label_tables import FILE, LabelTable, NoFileColumn, Pictures, hugging_face_tables
 
-FILES_AT_ONCE = 100
-BATCHES_AHEAD = 16
-STEP_BY_STEP = 8  # pictures that take each step in turn, while its code is in the processor's cache
-WORTH_PROCESSES = 2000  # files
+FILES_AT_ONCE = 100  # in a batch, which is one task for a worker
+BATCHES_AHEAD = 16  # for each worker, handed out before their results are needed
+STEP_BY_STEP = 8  # pictures that go through each step together, while its code is in the processor's cache
+WORTH_PROCESSES = 2000  # files, from which worker processes repay their start
 
 
 class ImageImporter(Importer):
@@ -64,7 +68,7 @@ class ImageImporter(Importer):
         """
         self._jobs = jobs
         self._table = table
-        self._wanted = Columns(columns, FILE)
+        self._wanted = Columns(given=columns, usual=FILE)  # `FILE` has the usual headings of a column of file names
         self._ink = checked_ink(ink)
         self._label_map = ""
 
@@ -73,7 +77,8 @@ class ImageImporter(Importer):
 
     def finish(self, ending: ImportEnding) -> None:
         """Add warnings to `ending` if the folders' names that were taken as labels may not be the labels."""
-        ending.warnings += doubts(ending.by_default, ending.skipped, [self._label_map])
+        # `by_default` are the files that `default_pattern` labelled.
+        ending.warnings += doubts(pictures=ending.by_default, others=ending.skipped, used=[self._label_map])
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         return unpacked(self.read_packed(files, given))
@@ -110,8 +115,9 @@ class ImageImporter(Importer):
         """Yield the pictures' readings with what the tables say of them, and then the warnings about the tables."""
         labelling = [table for table in tables if "label" in table.facts.fields]
         # The folders of the tables that have labels. A picture below one of them is expected to have a row.
+        # Joining "" ends each with a slash.
         homes = tuple(os.path.join(os.path.dirname(os.path.abspath(table.reading.path)), "") for table in labelling)
-        table_of = {path: table for table in tables for path in table.rows}
+        table_of = {path: table for table in tables for path in table.rows}  # by the path of a picture that it names
         rowless = []
         for reading in self._read_pictures(files):
             if table := table_of.get(reading.path):
@@ -131,7 +137,14 @@ class ImageImporter(Importer):
         batches = (files[start : start + FILES_AT_ONCE] for start in range(0, len(files), FILES_AT_ONCE))
         polarity: Polarity = self._ink or polarity_of(_witnesses(files))
         notes = polarity_note(polarity)
-        done = in_order(_read_all, batches, lambda batch: (batch, polarity), _worth, self._jobs, ahead=BATCHES_AHEAD)
+        done = in_order(
+            _read_all,
+            batches,
+            arguments=lambda batch: (batch, polarity),
+            worth=_worth,
+            jobs=self._jobs,
+            ahead=BATCHES_AHEAD,
+        )
         with closing(done):
             for _, results in done:
                 assert isinstance(results, list)
@@ -184,7 +197,7 @@ def _read_all(paths: Sequence[str], polarity: Polarity) -> list[Reading | tuple[
         light_ink = [is_light(scan.grey, polarity, histogram) for scan, histogram in zip(scans, levels, strict=True)]
         samples = list(map(sample_of, scans, pages, light_ink, levels))
         for reading, found, png, inverted in zip(owners, samples, pngs, light_ink, strict=True):
-            found.data = pack(found.data, None if inverted else png)
+            found.data = pack(found.data, png=None if inverted else png)  # an inverted crop is no longer the file's
             reading.samples.append(found)
             if found.held:
                 reading.warnings.append(Problem(reading.path, None, "is blank, so it is held."))
@@ -230,4 +243,4 @@ def _reading_of(path: str, sha256: str, digest: bytes, content: tuple[Any, ...])
 
     `sha256` is the file's hash. `digest` and `content` are the fields of its one packed sample.
     """
-    return Reading(path, sha256, [Found(Packed(digest, content), 0)])
+    return Reading(path, sha256, [Found(Packed(digest, content), position=0)])

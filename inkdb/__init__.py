@@ -10,6 +10,7 @@ The names imported here are the public API, and the rest is private. Each loads 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# The public names, by the module that has them. The imports below repeat them for type checkers and editors.
 _PUBLIC = {
     "api.catalog": ("Catalog", "Loaded"),
     "api.collecting": ("SheetCell",),

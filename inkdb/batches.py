@@ -1,4 +1,8 @@
-"""Many samples' ink or pixels at once, so that arrays do the work that Python would do for each."""
+"""Many samples' ink or pixels at once, so that arrays do the work that Python would do for each.
+
+A trace is one sample's ink. Its components are its runs of points with the pen down or up, and its strokes are those
+with the pen down. Every trace has a stroke, which the calls of `reduceat` rely on.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,10 +24,10 @@ _GLYPH = slice(6, None)  # the arguments of `unpack_glyph`
 
 @dataclass(frozen=True, eq=False)
 class Strokes:
-    """What `Ink.strokes` gives, for many samples end to end.
+    """The pen-down strokes of many samples, end to end.
 
-    `lengths` has each stroke's number of points, and `counts` each sample's number of strokes. `units` are each
-    sample's points per millimetre, or 1.
+    `points` are (x, y) rows, with y pointing down and in the unit of x. `lengths` has each stroke's number of points,
+    and `counts` each sample's number of strokes. `units` are each sample's points per millimetre, or 1.
     """
 
     points: Floats
@@ -89,9 +93,9 @@ class InkRun(NamedTuple):
             point_is_down = np.repeat(down, np.abs(self.signed))
             xy = xy[point_is_down]
         unit = np.full(len(self.counts), ink.resolution[0] if ink.resolution else 1.0)
-        points = xy.astype(np.float64, order="C")  # picking columns gives the other order
-        points[:, 1] *= ink._y_factor
-        stroke_counts = np.add.reduceat(down * 1, starts(self.counts))
+        points = xy.astype(np.float64, order="C")  # row by row, which picking columns does not give
+        points[:, 1] *= ink._y_factor  # so that y points down, and has the unit of x
+        stroke_counts = np.add.reduceat(down.astype(int), starts(self.counts))
         return points, self.signed[down], stroke_counts, unit
 
 
@@ -124,7 +128,7 @@ class Batch(Sequence[Ink | Glyph]):
 
     def runs(self) -> Iterator[InkRun]:
         """Yield the samples in runs that can each be unpacked at once. They must all be ink."""
-        for _, group in groupby(self.rows, lambda row: (row[_INK_FORMAT], row[_INK_DATA][:1])):
+        for _, group in groupby(self.rows, _format_and_number_type):
             rows = list(group)
             first = unpack_ink(*rows[0][_INK])
             points, signed, counts = unpack_traces([row[_INK_DATA] for row in rows], len(first.channels))
@@ -136,6 +140,10 @@ class Batch(Sequence[Ink | Glyph]):
         of_each_run = [run.strokes() for run in self.runs()]
         of_each_field = zip(*of_each_run, strict=True)
         return Strokes(*map(np.concatenate, of_each_field))
+
+
+def _format_and_number_type(row: tuple[Any, ...]) -> tuple[Any, bytes]:
+    return row[_INK_FORMAT], row[_INK_DATA][:1]
 
 
 def _unpacked(row: tuple[Any, ...]) -> Ink | Glyph:

@@ -1,4 +1,9 @@
-"""How ink and pixels are stored, and the hashes that identify a sample. `docs/corpus.md` gives the formats."""
+"""How ink and pixels are stored, and the hashes that identify a sample. `docs/corpus.md` gives the formats.
+
+A trace is one sample's ink. Its components are its runs of points with the pen down or up, and its strokes are those
+with the pen down. A `Packed` sample has a digest, and as `content` its row of the ink or the glyphs table. For ink, it
+also has the y axis and the numbers of strokes and pen-down points.
+"""
 
 import hashlib
 import json
@@ -13,7 +18,7 @@ from inkdb.errors import CorpusError
 from inkdb.records import GLYPH_SIZE, MAX_PIXELS, Glyph, Ink, Integers, Packed, Pixels, YAxis
 
 HASH_BYTES = 16
-_NUMBER_TYPES = ("<i2", "<i4", "<f8")
+_NUMBER_TYPES = ("<i2", "<i4", "<f8")  # int16, int32 and float64. A stored trace begins with an index into these
 _INT16_BYTES = 2
 _FLOAT64_BYTES = 8
 _ONE_STROKE = struct.Struct("<Ii")  # a count of 1, and that component's length
@@ -22,7 +27,7 @@ _LENGTH_BYTES = 4  # for each component
 _PICTURE_HEAD = 8  # bytes before a picture's rows: its height and its width
 _PNG_SIZE_AT = 16  # the offset of a PNG's width and height
 _SMALL_PICTURE = 1 << 12  # pixels
-_PNG = b"\x89PNG\r\n\x1a\n"  # as a height and a width, far more than any picture has
+_PNG = b"\x89PNG\r\n\x1a\n"  # read as a height and a width it is far too large, so no packed picture begins so
 _DAMAGED = "A stored sample cannot be decoded, so the corpus is damaged. See what is with: inkdb check"
 
 
@@ -44,7 +49,7 @@ def pack(data: Ink | Glyph | Packed, png: bytes | None = None) -> Packed:
 
 def unpack(packed: Packed) -> Ink | Glyph:
     """The ink or the glyph that `pack` was given."""
-    if packed.y_axis is None:
+    if packed.y_axis is None:  # only ink has one
         return unpack_glyph(*packed.content)
     return unpack_ink(packed.y_axis, *packed.content)
 
@@ -56,9 +61,10 @@ def pack_traces(
     y_axis: YAxis,
     resolution: tuple[float, float] | None,
 ) -> Iterator[tuple[Any, ...]]:
-    """As `pack`, for many traces, as plain tuples. `points` are all their values in a row, and each fits an int16.
+    """As `pack`, for many traces. Yields the fields of each one's `Packed` as a plain tuple.
 
-    A trace is its components' lengths, negative for pen-up.
+    `points` are all their values in a row, and each must fit an int16. `traces` has the lengths of each one's
+    components, negative for pen-up. Each trace must have a stroke.
     """
     as_int16 = points.astype("<i2").tobytes()  # what is stored
     as_float64 = memoryview(points.astype("<f8").tobytes())  # what is hashed
@@ -121,13 +127,11 @@ def unpack_ink(
         points = values.reshape(sum(lengths), len(names))
     except (struct.error, ValueError, IndexError, TypeError) as error:
         raise CorpusError(_DAMAGED) from error
-    if (
-        "X" not in names
-        or "Y" not in names
-        or 0 in signed
-        or max(signed, default=0) <= 0
-        or len(declarations) not in (0, len(names))
-    ):
+    has_xy = "X" in names and "Y" in names
+    has_empty_component = 0 in signed
+    has_stroke = max(signed, default=0) > 0
+    declarations_fit = len(declarations) in (0, len(names))  # none, or one for each channel
+    if not (has_xy and has_stroke and declarations_fit) or has_empty_component:
         raise CorpusError(_DAMAGED)
     down = tuple(length > 0 for length in signed)
     return Ink(names, points.astype(np.float64), lengths, down, y_axis, resolution, declarations)
@@ -147,13 +151,12 @@ def unpack_traces(stored: Sequence[bytes], channels: int) -> tuple[Any, Integers
         points = np.frombuffer(b"".join([data[cut:] for data, cut in cuts]), number_type)
         firsts = np.cumsum(counts) - counts  # each trace's first component
         sizes = np.fromiter(map(len, stored), int) - points_at  # the bytes of each trace's points
-        if (
-            counts.all()
-            and signed.all()
-            and (np.add.reduceat(np.abs(signed), firsts) * channels * points.itemsize == sizes).all()
-            and (np.maximum.reduceat(signed, firsts) > 0).all()
-        ):
-            return points.reshape(-1, channels), signed, counts
+        if counts.all() and signed.all():  # no trace or component is empty, as `reduceat` needs
+            point_counts = np.add.reduceat(np.abs(signed), firsts)
+            sizes_fit = point_counts * channels * points.itemsize == sizes
+            has_stroke = np.maximum.reduceat(signed, firsts) > 0
+            if sizes_fit.all() and has_stroke.all():
+                return points.reshape(-1, channels), signed, counts
     except (ValueError, IndexError, TypeError) as error:
         raise CorpusError(_DAMAGED) from error
     raise CorpusError(_DAMAGED)
@@ -179,7 +182,8 @@ def unpack_pixels(data: bytes) -> Pixels:
             height, width = struct.unpack_from("<II", data)
         if not 0 < height * width <= MAX_PIXELS:
             raise CorpusError(_DAMAGED)
-        rows = _png_rows(data) if is_png else zlib.decompressobj().decompress(data[_PICTURE_HEAD:], height * width + 1)
+        most_bytes = height * width + 1  # one too many, so that data which is too long fails to reshape
+        rows = _png_rows(data) if is_png else zlib.decompressobj().decompress(data[_PICTURE_HEAD:], most_bytes)
         return np.frombuffer(rows, np.uint8).reshape(height, width)
     except (struct.error, zlib.error, ValueError, TypeError, AttributeError) as error:
         raise CorpusError(_DAMAGED) from error
@@ -214,7 +218,7 @@ def digest_of(data: Ink | Glyph) -> bytes:
 
 def erasure_key(digest: bytes, writer: str | None) -> bytes:
     """The key by which an erased sample is known again, under any label. Without the ink itself, it tells nothing."""
-    return key_of(digest, writer, None, -1)
+    return key_of(digest, writer, label=None, copy=-1)  # no stored sample has this copy number
 
 
 def key_of(digest: bytes, writer: str | None, label: str | None, copy: int) -> bytes:

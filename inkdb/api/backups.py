@@ -28,10 +28,11 @@ def back_up(database: Database, place: str, force: bool) -> Path:
     destination = Path(place).expanduser()
     if destination.is_dir():
         destination /= f"{database.path.stem}-{now():%Y%m%dT%H%M%SZ}.inkdb"
+    # What is written in `folder` is moved to `destination` only if the block ends without an error.
     with staged(destination, is_folder=False, force=force, protected=database.path) as folder:
         with database.read() as connection:
-            sound = copy_file(connection, folder / destination.name)
-        if not sound:
+            passed_check = copy_file(connection, folder / destination.name)
+        if not passed_check:
             raise CorpusError(f"{database.name}: is damaged, so no backup was made. `inkdb check` says more.")
     with suppress(CorpusError), database.write() as connection:  # a read-only corpus is worth backing up too
         note_backup(connection, storable(str(destination.resolve())))

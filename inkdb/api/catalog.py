@@ -1,4 +1,8 @@
-"""`corpus.writers`, `corpus.classes` and `corpus.sessions`."""
+"""`corpus.writers`, `corpus.classes` and `corpus.sessions`.
+
+Each has a `CatalogTable`, whose `noun` is "writer", "class" or "session". Its `row` finds a name as it is stored, and
+its `resolve` follows a merge to the row that the name stands for now.
+"""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence, Set
@@ -109,6 +113,7 @@ class Catalog:
         rows = read_roster(path, self._table.noun, known, key=key, encoding=encoding, notes=warnings)
         with self._database.write() as connection:
             former = self._table.former_names(connection)
+            # A row may have a name that has been changed since. It then applies to the present one.
             names = [row.name if row.name in known else former.get(row.name, row.name) for row in rows]
             edits = self._edits_of(connection, path, rows, names, known)
             summary = f"load {self._table.table.name} from {storable(os.fspath(path))}"

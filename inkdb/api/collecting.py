@@ -23,6 +23,7 @@ from inkdb.text.names import clean, counted, natural, some
 MOST_PAGES = 9999  # in one PDF
 BATCH_IN_NAME = 5  # characters of the batch's code that a new writer's name begins with
 MOST_CODE_POINTS = 4  # of a label, in an error
+_LANGUAGE_CODE = "[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*"  # such as ja or zh-Hant
 
 
 class _PlannedSheet(NamedTuple):
@@ -111,9 +112,9 @@ class Collecting:
 
         if paper not in FRAMES or Path(path).suffix.lower() != ".pdf":
             raise UsageError("Sheets are a file whose name ends in .pdf, on a4 or letter paper.")
-        if language is not None and not re.fullmatch("[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8})*", language):
+        if language is not None and not re.fullmatch(_LANGUAGE_CODE, language):
             raise UsageError(f"--language takes a code such as zh-Hans, zh-Hant, ja or ko, not '{language}'.")
-        batch = "".join(secrets.choice(ALPHABET) for _ in range(BATCH_LENGTH))
+        batch = "".join(secrets.choice(ALPHABET) for _ in range(BATCH_LENGTH))  # this PDF's part of each page's code
         typeface = None if font is None else os.fspath(font)
         prompts = self._prompts(labels, _checked_writers(writers, copies, batch), repeat, target, batch)
         asked = list(dict.fromkeys(chain.from_iterable(prompts.values())))
@@ -127,7 +128,7 @@ class Collecting:
         for index, sheet in enumerate(planned):
             cells = list(zip(sheet.labels, boxes, strict=False))
             pages.append(pdf.PdfPage(code_of(batch, index), sheet.heading, cells))
-        # The corpus first: a PDF that it did not know could be filled in, and never imported.
+        # The PDF leaves the staging `folder` only once the corpus has its pages. Unknown pages could not be imported.
         with staged(Path(path), is_folder=False, force=force, protected=self._database.path) as folder:
             content, blanks = pdf.draw_pdf(FRAMES[paper], pages, typeface, language, progress)
             (folder / Path(path).name).write_bytes(content)
@@ -152,12 +153,13 @@ class Collecting:
         from inkdb.collecting.prompts import Wanted
 
         with self._database.read() as connection:
-            classes = names_matching(connection, CLASSES, parse(""))
+            everything = parse("")
+            classes = names_matching(connection, CLASSES, everything)
             known = set(WRITERS.names(connection))
             wanted = Wanted.of(labels, classes, repeat, target)
             wanted = wanted.renamed(classes, CLASSES.former_names(connection))
             former = WRITERS.former_names(connection)
-            counts = counts_of(connection, compile_query(connection, parse(""))) if target else {}
+            counts = counts_of(connection, compile_query(connection, everything)) if target else {}
         names = writers or sorted(known, key=natural) or _new_names(1, batch)
         names = [name if name in known else former.get(name, name) for name in names]
         return {name: wanted.prompts(counts.get(name, {})) for name in names}

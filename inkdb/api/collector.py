@@ -64,11 +64,11 @@ class Collector(Listener):
             former = CLASSES.former_names(connection)
         wanted = Wanted.of(labels, known, repeat, target).renamed(known, former)
         terms = Terms(
-            wanted,
-            None if writer is None else clean(writer.strip(), "writer's name"),
-            clean(f"collect-{date.today()}" if session is None else session, "session's name"),
-            _consent(consent),
-            _asked(ask),
+            wanted=wanted,
+            writer=None if writer is None else clean(writer.strip(), "writer's name"),
+            session=clean(f"collect-{date.today()}" if session is None else session, "session's name"),
+            consent=_consent(consent),
+            ask=_asked(ask),
         )
         self.session = terms.session
         options = plain({"labels": labels, "repeat": repeat, "target": target, "session": terms.session})
@@ -91,7 +91,8 @@ class Collector(Listener):
 
 def _consent(path: PathLike | None) -> str:
     """The text that writers agree to: that of the file at `path`, or else the default."""
-    text = CONSENT if path is None else storable(read_text(path, []).strip())
+    # With a list for `notes`, Western European text that is not in Unicode is read too.
+    text = CONSENT if path is None else storable(read_text(path, notes=[]).strip())
     if not 0 < len(text) <= LONGEST_CONSENT:
         raise InputError(f"{path}: a consent text has from 1 to {LONGEST_CONSENT:,} characters.")
     return text

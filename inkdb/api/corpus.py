@@ -1,4 +1,9 @@
-"""The corpus, as programs and the command line use it."""
+"""The corpus, as programs and the command line use it.
+
+A selection's `_filter` is its compiled `_query`, and `_exact` is that filter with any limit built in. Its `_today` has
+the same samples as they are now, even if it selects from a release. After a large change, `checkpoint` moves the
+write-ahead log into the corpus file, so that a copy of the file is whole.
+"""
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -62,11 +67,11 @@ def importing_into(path: PathLike | None, *, dry_run: bool) -> Iterator["Corpus"
     try:
         corpus = open(path, create=not dry_run)
     except NoCorpusError:
-        corpus = Corpus(Database(None))
+        corpus = Corpus(Database(place=None))  # an empty one in memory
     try:
         yield corpus
     finally:
-        corpus._database.discard()
+        corpus._database.discard()  # closes it, and removes the file only if that is new and unused
 
 
 class Corpus(Collecting, Importing, Training, Releasing):
@@ -246,6 +251,7 @@ class Corpus(Collecting, Importing, Training, Releasing):
 
         chosen = self.select(query)
         names = [checks] if isinstance(checks, str) else checks
+        # True if the query has a term about one of these fields, and so may leave classes out.
         picks_classes = chosen._query.names("class", "id", "predicted", "suggested")
         return audit(
             self._database,

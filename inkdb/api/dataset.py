@@ -49,6 +49,6 @@ class Dataset:
         rows = [int(index) for index in indices]
         with self._database.read() as connection:
             samples = batch_of(connection, self.ids[rows].tolist())
-        images = [image[None] / np.float32(255) for image in pictures(samples, self._size)]
+        images = [image[np.newaxis] / np.float32(255) for image in pictures(samples, self._size)]
         transformed = map(self._transform, images) if self._transform else images
         return list(zip(transformed, self.targets[rows].tolist(), strict=True))

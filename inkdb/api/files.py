@@ -1,4 +1,7 @@
-"""Expands the paths given to an import into files, in an order that is the same everywhere."""
+"""Expands the paths given to an import into files, in an order that is the same everywhere.
+
+A path may lead into an archive, as `set.zip/a/1.png` does. A real path has its links resolved.
+"""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -53,7 +56,7 @@ def _members(path: str) -> list[tuple[str, str]]:
         raise InputError(f"{path}: {error}") from error
     if located is None:
         return []
-    archive, inner = located
+    archive, inner = located  # `inner` is the rest of the path, and `archive.sizes` has each file's size by its name
     real = os.path.realpath(path)
     if inner in archive.sizes:
         return [(path, real)]
@@ -69,6 +72,7 @@ def _members(path: str) -> list[tuple[str, str]]:
 
 
 def _is_litter(name: str) -> bool:
+    """Whether a file or a folder is hidden, or is one that Windows or macOS leaves behind."""
     return name.startswith(".") or name.lower() in _LITTER
 
 

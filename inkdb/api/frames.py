@@ -29,13 +29,14 @@ def frame_of(blocks: Iterable[Block], details: Mapping[str, Mapping[str, str]], 
     columns["tags"] = ["; ".join(tags) for tags in facts["tags"]]
     if with_predictions:
         columns |= prediction_columns(facts["prediction"])
-    of_writers = [details.get(writer, {}) for writer in facts["writer"]]
-    for prefix, rows in (("writer", of_writers), ("attribute", facts["attributes"])):
-        for name in sorted(set().union(*rows)):
+    writer_details = [details.get(writer, {}) for writer in facts["writer"]]
+    for prefix, rows in (("writer", writer_details), ("attribute", facts["attributes"])):
+        names_in_any_row = set().union(*rows)
+        for name in sorted(names_in_any_row):
             columns[f"{prefix}_{name}"] = [row.get(name) for row in rows]
     ages = columns.get("writer_age", [])
     whole_columns = [name for name in _WHOLE_NUMBERS if name in columns]
     if ages and all(age is None or age.isdecimal() for age in ages):
-        columns["writer_age"] = [age and int(age) for age in ages]
+        columns["writer_age"] = [None if age is None else int(age) for age in ages]
         whole_columns.append("writer_age")
     return data_frame(columns).astype(dict.fromkeys(whole_columns, "Int64"))

@@ -1,4 +1,9 @@
-"""Runs an importer over files and into the corpus."""
+"""Runs an importer over files and into the corpus.
+
+An importer gives a `Reading` for each file, with its samples, problems and notes. `foreign` says why the file is not of
+the importer's format at all, and `explained` that its problems already say what to do. `left_out` counts the labelled
+groups of ink that were not taken, by level. `recut_with` has words for `inkdb recut` that may settle a held page.
+"""
 
 import os
 from collections import Counter
@@ -25,8 +30,8 @@ Paths: TypeAlias = PathLike | Sequence[PathLike]
 SHOWN = 4  # samples that a summary draws
 PREVIEW_COLUMNS = 18  # the width of each
 MOST_NOTES = 8  # in a summary
-MOST_ADVISED = 20  # files that were passed over, which are looked into
-EXAMPLES_OF_KIND = 3  # the first so many of those with each extension
+MOST_ADVISED = 20  # of the files that were passed over, so many are opened to see what they are
+EXAMPLES_OF_KIND = 3  # those are the first so many with each extension, and the last
 MOST_WARNINGS = 3  # in the error of an import that found nothing
 
 
@@ -155,9 +160,10 @@ def take_in(
     try:
         progress("Importing", 0, total)
         for done, reading in enumerate(readings, 1):
+            is_unreadable = not reading.samples and (reading.foreign or reading.problems)
             if reading.foreign and reading.path not in named:
                 summary.skipped.append(reading.path)
-            elif not reading.samples and (reading.foreign or reading.problems) and not reading.explained:
+            elif is_unreadable and not reading.explained:
                 _refuse(reading, importer)
             naming.apply(reading)
             left_out.update(reading.left_out)
@@ -187,7 +193,7 @@ def take_in(
     if left_out:
         levels = ", ".join(f"{count:,} of the level {level}" for level, count in left_out.most_common(MOST_NOTES))
         summary.notes.append(f"Labelled groups of ink that were left out: {levels}. --level takes those instead.")
-    if not summary.failed:
+    if not summary.failed:  # it has failed if nothing from the files is in the corpus, not even from before
         summary.warnings += _about_skipped(summary.skipped, importer)
     if summary.failed and not summary.problems:
         warnings = "".join(f" {warning}" for warning in summary.warnings[:MOST_WARNINGS])
@@ -232,7 +238,7 @@ def _refuse(reading: Reading, importer: str) -> None:
     `reading.foreign` is that importer's own reason, if it gave one. Where there is advice for the file, such as another
     importer to use, it replaces the reading's other problems.
     """
-    if not reading.foreign and importer not in BUILT_IN:
+    if not reading.foreign and importer not in BUILT_IN:  # a plug-in's own problems are left as they are
         return
     if hint := advice(reading.path, importer):
         cause = f"is not for `import {importer}`"
@@ -245,7 +251,7 @@ def _refuse(reading: Reading, importer: str) -> None:
 
 
 def _spread(samples: Sequence[Found], count: int) -> list[Found]:
-    """Up to `count` of the samples, from the first on, at the largest whole step that gives so many."""
+    """Up to `count` of the samples, evenly spaced: 3 of 10 are those at 0, 3 and 6."""
     if count <= 0:
         return []
     step = max(len(samples) // count, 1)
@@ -266,5 +272,6 @@ def _preview(drawn: Sequence[Found]) -> list[str]:
         pictures.append(as_text(data, PREVIEW_COLUMNS))
         label = printable(found.label or "(no label)")
         labels.append(label[:PREVIEW_COLUMNS].ljust(PREVIEW_COLUMNS))
+    # Each picture is a list of lines, so a row has one line of each.
     rows: list[Sequence[str]] = [*zip(*pictures, strict=False), labels]
     return ["  ".join(row).rstrip() for row in rows]

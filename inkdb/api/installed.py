@@ -35,7 +35,10 @@ def importer_named(name: str, settings: Mapping[str, Any]) -> Any:
 
 
 def with_defaults(plug_in: Any) -> Importer:
-    """The plug-in as an `Importer`. One that does not derive from that class gets its defaults for what it lacks."""
+    """The plug-in as an `Importer`.
+
+    Of one that does not derive from that class, only the members named below are used. The rest are the defaults.
+    """
     if isinstance(plug_in, Importer):
         return plug_in
     importer = Importer()

@@ -15,8 +15,8 @@ from inkdb.files.paths import expanded
 from inkdb.imaging.isolated import has_light_ink, normalize_picture
 from inkdb.records import MAX_POINTS, Glyph, Ink, Pixels, Problem, YAxis
 
-_OF_TRACES = ("unipen", "inkml", "points")  # these importers take a y axis
-_OF_SAMPLES = (*_OF_TRACES, "images", "arrays", "tegaki", "casia")
+_TRACE_IMPORTERS = ("unipen", "inkml", "points")  # these take a y axis
+_SAMPLE_IMPORTERS = (*_TRACE_IMPORTERS, "images", "arrays", "tegaki", "casia")  # these need no layout or second file
 MOST_PIXELS = 1 << 24  # in an array that is given as one character
 _WHITE = 255
 _GREY, _RGB, _RGBA = 1, 3, 4  # channels in a picture
@@ -53,9 +53,9 @@ def samples_in(path: str, y_axis: YAxis | None) -> Iterator[Loose | Problem]:
             message = "is no picture of a character, and no file of pen traces."
             yield from (Problem(file, None, message) for file in files if file in given)
             continue
-        settings = {"y_axis": y_axis} if y_axis and name in _OF_TRACES else {}
+        settings = {"y_axis": y_axis} if y_axis and name in _TRACE_IMPORTERS else {}
         for reading in importer_named(name, settings).read(files, files):
-            if reading.foreign and reading.path in given:
+            if reading.foreign and reading.path in given:  # `foreign` says why the file is not of this format
                 yield Problem(reading.path, None, reading.foreign)
             yield from reading.problems
             for found in reading.samples:
@@ -70,7 +70,7 @@ def _importer_of(path: str) -> str | None:
     name = importer_for(path)
     if name is None and path.lower().endswith((".pgm", ".pbm", ".ppm", ".heic", ".heif", ".avif", ".jp2")):
         return "images"
-    return name if name in _OF_SAMPLES else None
+    return name if name in _SAMPLE_IMPORTERS else None
 
 
 def sample_of(item: Any, y_axis: YAxis | None) -> Ink | Glyph:
@@ -99,7 +99,7 @@ def _ink_of(strokes: list[np.ndarray], y_axis: YAxis) -> Ink:
     points = np.concatenate(strokes)
     if points.shape[1] != 2 or not np.isfinite(points).all() or len(points) > MAX_POINTS:
         raise InputError(f"Strokes have up to {MAX_POINTS:,} points, each with a finite x and y.")
-    return Ink(("X", "Y"), points, tuple(map(len, strokes)), (True,) * len(strokes), y_axis)
+    return Ink(("X", "Y"), points, lengths=tuple(map(len, strokes)), down=(True,) * len(strokes), y_axis=y_axis)
 
 
 def _glyph_of(pixels: np.ndarray) -> Glyph:
@@ -110,7 +110,7 @@ def _glyph_of(pixels: np.ndarray) -> Glyph:
     image, has_ink = normalize_picture(grey)
     if not has_ink:
         raise InputError("The picture is blank, so there is nothing to read.")
-    return Glyph(image, grey)
+    return Glyph(image, crop=grey)
 
 
 def _grey(pixels: np.ndarray) -> Pixels:
@@ -119,8 +119,9 @@ def _grey(pixels: np.ndarray) -> Pixels:
     `pixels` has levels from 0 to 1 or to 255, with the colours first or last. Any other range is stretched to fit.
     """
     has_channels = pixels.ndim == _COLOUR_AXES
-    if has_channels and pixels.shape[0] in (_GREY, _RGB) and pixels.shape[2] > _RGBA:
-        pixels = np.moveaxis(pixels, 0, 2)  # the channels came first
+    channels_come_first = has_channels and pixels.shape[0] in (_GREY, _RGB) and pixels.shape[2] > _RGBA
+    if channels_come_first:
+        pixels = np.moveaxis(pixels, 0, 2)
     is_picture = pixels.ndim == 2 or (has_channels and pixels.shape[2] in (_GREY, _RGB, _RGBA))
     if not is_picture or not 0 < pixels.shape[0] * pixels.shape[1] <= MOST_PIXELS or not np.isfinite(pixels).all():
         raise InputError(f"An array of the shape {pixels.shape} is not one picture of finite values.")

@@ -1,4 +1,7 @@
-"""Applies the options that every import takes to what an importer found."""
+"""Applies the options that every import takes to what an importer found.
+
+A `Reading` is what an importer made of one file, and each of its samples is a `Found`.
+"""
 
 import unicodedata
 from collections.abc import Mapping
@@ -25,11 +28,9 @@ class Naming:
     A pattern's fields, `writer` and `session` win over the file's own; then the label map applies, and the
     prefix of writers' names. Code points are read last.
 
-    `by_default` are the files that the importer's own pattern was applied to.
-
     `prefix` is put before every writer's name. `label_map` is the path of a table from labels as found to labels to
     store, and `code_points` is the base in which labels are numbers of characters. `default_pattern` is the importer's
-    own, which applies only without `pattern`.
+    own, which applies only without `pattern`. `by_default` collects the files that it was applied to.
     """
 
     def __init__(
@@ -53,14 +54,14 @@ class Naming:
             raise UsageError(f"--code-points is decimal or hex, not '{code_points}'.")
         self._base = code_points
         self._map_notes: list[str] = []
-        self._stored_labels: set[str] = set()
+        self._stored_labels: set[str] = set()  # after the map, and before code points are read
         self._map = (
             None if label_map is None else read_label_map(label_map, self._map_notes, code_points=bool(code_points))
         )
-        self._doubtful_cuts: list[str] = []
+        self._doubtful_cuts: list[str] = []  # paths, each with a bar where the pattern may have ended a field wrongly
         self._unmapped: set[str] = set()
-        self._written_labels: set[str] = set()
-        self._cached_mapped = lru_cache(CACHED_LABELS)(self._mapped)
+        self._written_labels: set[str] = set()  # as they were found
+        self._map_label_cached = lru_cache(CACHED_LABELS)(self._map_label)
         for name, value in self._given.items():
             if self.pattern and name in self.pattern.names:
                 raise UsageError(f"Both --{name} and the pattern's {{{name}}} name the {name}. Give one of them.")
@@ -71,6 +72,7 @@ class Naming:
         """Name the reading's samples in place. Those that cannot be stored are dropped, and added to its problems."""
         if not reading.samples:
             return
+        # An importer sets `named` to keep its default pattern off a file, such as one that a table labels.
         pattern = self.pattern or (None if reading.named else self._default)
         if pattern and pattern is self._default:
             self.by_default.append(reading.path)
@@ -92,10 +94,11 @@ class Naming:
         attributes = {
             name: storable(text) for name, text in fields.items() if name not in ("label", "writer", "session")
         }
-        stored_label = self._cached_mapped
+        map_label = self._map_label_cached
         given_label = fields.get("label")
         given_session = fields.get("session")
         if given_label:
+            # The pattern gives the label in NFC. For the warnings, note the path's own characters that this replaced.
             for character in replaced_by_nfc(reading.path):
                 if unicodedata.normalize("NFC", character) in given_label:
                     self._written_labels.add(character)
@@ -111,13 +114,14 @@ class Naming:
                     stored_writer = self._writer(found.writer, fields.get("writer"))
                     writer_in_file = found.writer
                     is_writer_named = True
-                found.label = stored_label(given_label or found.label)
+                found.label = map_label(given_label or found.label)
                 found.writer = stored_writer
                 session = given_session or found.session
                 found.session = session and _clean(session, "session's name")
             except InputError as error:
                 reading.problems.append(Problem(reading.path, found.line, str(error)))
                 continue
+            # `asked` has the layout's labels for the sample's row on a page. They are mapped as its own label is.
             if found.asked and (self._map or self._base):
                 found.asked = tuple(map(self.class_of, found.asked))
             if attributes:
@@ -135,13 +139,13 @@ class Naming:
         return Writer(_clean(self._prefix + name, "writer's name"), details)
 
     def class_of(self, label: str) -> str:
-        """The class that a layout's label will be stored as. Unlike `_mapped`, it notes nothing for the warnings."""
+        """The class that a layout's label will be stored as. Unlike `_map_label`, it notes nothing for warnings."""
         label = self._map.get(label, label) if self._map else label
         with suppress(InputError):
             return clean(from_code_points(label, self._base), "label") if self._base else label
         return label
 
-    def _mapped(self, label: str | None) -> str | None:
+    def _map_label(self, label: str | None) -> str | None:
         """The label to store for one that was found. Both are noted for `warnings`."""
         self._written_labels.add(label or "")
         if label is None:
@@ -159,8 +163,9 @@ class Naming:
         about_labels = nfc_warnings(self._written_labels)
         if self._map and self._unmapped:
             lacking = f"lacks {counted(len(self._unmapped), 'label')}, stored as found: {some(sorted(self._unmapped))}."
-            are_targets = self._unmapped <= set(self._map.values())
-            swapped = are_targets and len(self._unmapped) > len(self._stored_labels) / 2
+            are_in_second_column = self._unmapped <= set(self._map.values())
+            are_most_labels = len(self._unmapped) > len(self._stored_labels) / 2
+            swapped = are_in_second_column and are_most_labels
             remedy = " They are in its second column: swap the columns, and repeat the command with --update."
             about_map.append(lacking + (remedy if swapped else ""))
         if not self._base and (base := look_like_code_points(self._stored_labels)):

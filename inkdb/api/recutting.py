@@ -1,4 +1,8 @@
-"""Cuts stored scans again. It is an `import pages --update` that needs no files."""
+"""Cuts stored scans again. It is an `import pages --update` that needs no files.
+
+A `StoredScan` is a file of pages in the corpus. Its `format` is the name of the importer that brought it, and its
+`options` are those of that import. A `Reading` is what an importer makes of one file.
+"""
 
 import os
 from collections import Counter
@@ -21,8 +25,9 @@ from inkdb.importer import Importer
 from inkdb.records import Found, Problem, Progress, Reading, Writer
 
 CUTTER = "pages"  # the importer that cuts any scan
-SHEETS = "sheets"  # the one that cuts its own
-_CARRIED = ("binarize", "rtl", "rotate", "region", "corners", "blank", "font")  # these hold unless they are given anew
+SHEETS = "sheets"  # the importer for the sheets that inkdb printed, whose cells and labels are known
+# The options of a scan's import that hold for a new cut, unless they are given anew.
+_CARRIED = ("binarize", "rtl", "rotate", "region", "corners", "blank", "font")
 
 
 def recut(
@@ -183,12 +188,13 @@ def _readings(
         """Return a reading that has the scan's bytes and says which pages to cut, but has no samples yet."""
         with database.read() as connection:
             data = scan_of(connection, scan.source_id)
-        return Reading(scan.path, scan.sha256, scan=data, only_pages=scan.chosen_pages if cutter == CUTTER else None)
+        only_pages = scan.chosen_pages if cutter == CUTTER else None  # those with a chosen sample; None is all
+        return Reading(scan.path, scan.sha256, scan=data, only_pages=only_pages)
 
     for carried, group in groupby(scans, carried_options):
         alike_scans = list(group)
         importer = importer_named(cutter, {**carried, **settings})
-        importer.begin(context_of(database, naming, {}))
+        importer.begin(context_of(database, naming, options={}))
         with closing(importer.read_scans(map(loaded, alike_scans))) as readings:
             yield from map(as_before, alike_scans, readings)
 
@@ -196,7 +202,7 @@ def _readings(
 def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:
     """The stored page that a new cut is on.
 
-    It is None for a printed sheet that gave no samples before: that says itself whose it is.
+    It is None for a printed sheet that gave no samples before, since the code on a sheet names its writer.
     """
     number = found.place.page if found.place else 0
     return None if scan.format == SHEETS and number not in scan.pages else scan.page(number)
@@ -216,7 +222,8 @@ def as_before(scan: StoredScan, reading: Reading) -> Reading:
         kept = {name: value for name, value in page.attributes.items() if name not in ("rotation", "zoom")}
         found.writer = Writer(page.imported_writer) if page.imported_writer else None
         found.session = page.session
-        if reading.only_pages is not None and found.place:  # the other pages' samples keep their positions
+        if reading.only_pages is not None and found.place:
+            # The other pages were not cut, and keep their positions in the file. So count from where this page began.
             found.position = page.first_position + cuts_on_page[found.place.page]
             cuts_on_page[found.place.page] += 1
         found.attributes = {**kept, **found.attributes}

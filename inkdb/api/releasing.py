@@ -1,4 +1,8 @@
-"""Releases and exports, as methods of the corpus."""
+"""Releases and exports, as methods of the corpus.
+
+A snapshot has all that a release freezes of its samples. A compiled query's `view` is the earlier release that it is
+about, or None. Reads within `viewing` see the corpus as that release froze it.
+"""
 
 import os
 from dataclasses import replace
@@ -78,11 +82,12 @@ class Releasing:
                     where = f" in the split {stored_split.name}" if stored_split else ""
                     raise ConflictError(f"No samples match{where}. See what there is with: inkdb stats")
                 released = chosen.narrowed(in_split(connection, stored_split.id)) if stored_split else chosen
-                facts = texts | {"version": name, "split": stored_split and first_name_of(connection, stored_split)}
+                split_name = stored_split and first_name_of(connection, stored_split)  # `main`, also for `main@v1`
+                facts = texts | {"version": name, "split": split_name}
                 facts["checks"] = label_checks(connection, released.where)
                 warnings = (*chosen.warnings, *concerns(connection, chosen, snapshot, stored_split, facts))
                 if dry_run:
-                    frozen_split = stored_split and f"{facts['split']}@{name}"
+                    frozen_split = stored_split and f"{split_name}@{name}"
                     return _unstored_release(connection, name, query.strip(), snapshot, frozen_split, warnings, texts)
                 store_release(connection, name, query.strip(), snapshot, stored_split, facts)
             release = describe_release(connection, name)

@@ -1,4 +1,7 @@
-"""A model from a file, which reads new samples with no corpus."""
+"""A model from a file, which reads new samples with no corpus.
+
+A `Loose` is such a sample: its ink or glyph, with its file and its writer where those are known.
+"""
 
 import os
 from collections import defaultdict
@@ -57,7 +60,7 @@ class SavedModel:
         self.path = path
         self.recipe = stored.recipe
         self.parameters = stored.parameters
-        self._outputs = list(stored.classes)
+        self._outputs = list(stored.classes)  # the label of each of the classifier's outputs
         self.classes = sorted(set(stored.classes))
         try:
             self._model = model_of(stored.recipe, stored.description, stored.arrays)
@@ -125,7 +128,8 @@ class SavedModel:
         data = [sample.data for sample in samples]
         blocks = (data[start : start + BLOCK] for start in range(0, len(data), BLOCK))
         vectors: Floats = np.concatenate([self._model.features.transform(block) for block in blocks])
-        boxes = _boxes(samples, one_writer) if self._model.sizes else None
+        boxes = _boxes(samples, one_writer) if self._model.sizes else None  # only some models judge size and place
+        # `best` has a row for each sample: the likeliest `outputs`, best first, and their confidences as `shares`.
         best = self._model.candidates(vectors, boxes)
         if not np.isfinite(best.shares).all():
             raise InputError("The model gave no usable scores. It may be damaged: save it again.")
@@ -161,7 +165,8 @@ def _boxes(samples: Sequence[Loose], one_writer: bool) -> Boxes:
             files.append((sitting, number))  # each counts as a file of its own
     has_writer = [one_writer or sample.writer is not None for sample in samples]
     measured = measure_boxes([sample.data for sample in samples])
-    return Boxes(measured, np.where(has_writer, _numbered(sittings), UNKNOWN), _numbered(files))
+    sitting_numbers = np.where(has_writer, _numbered(sittings), UNKNOWN)
+    return Boxes(values=measured, sittings=sitting_numbers, files=_numbered(files))
 
 
 def _numbered(keys: Sequence[Hashable]) -> Integers:

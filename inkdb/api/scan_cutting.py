@@ -34,7 +34,7 @@ def cut_pages(
     `pages` has the numbers of the pages to cut in each file. The result has each file's samples and problems.
     """
     importer = importer_named(CUTTER, {**settings, "jobs": 1})
-    importer.begin(context_of(database, Naming(), {}))
+    importer.begin(context_of(database, Naming(), options={}))
     wanted = [
         Reading(file.name, file.sha256, scan=file.data, only_pages=frozenset(numbers))
         for file, numbers in pages.items()

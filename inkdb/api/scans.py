@@ -12,7 +12,8 @@ from inkdb.errors import NotFoundError
 from inkdb.records import Pixels, Sample
 
 RED = (220, 40, 30)
-LINE_SHARE = 0.003  # of the page's longer side
+LINE_SHARE = 0.003  # the outline's width, as a share of the page's longer side
+THINNEST_LINE = 2  # pixels
 
 
 def decoded_page(database: Database, source_id: int, page: int, zoom: bool) -> Pixels:
@@ -27,13 +28,14 @@ def decoded_page(database: Database, source_id: int, page: int, zoom: bool) -> P
 
 def scanned_pixels(scan: bytes, page: int, zoom: bool) -> Pixels:
     """As `decoded_page`, for the bytes of the file `scan`, but light ink stays light."""
-    grey: Pixels = importer_named("pages", {}).pixels_of(scan, page, zoom)
+    grey: Pixels = importer_named("pages", settings={}).pixels_of(scan, page, zoom)
     return grey
 
 
 @lru_cache(2)
 def _decoded(scan: bytes, page: int, zoom: bool) -> Pixels:
-    grey: Pixels = importer_named("pages", {}).page_of(scan, page, zoom)
+    """As `decoded_page`, for the bytes of the file `scan`. The last two pages are kept."""
+    grey: Pixels = importer_named("pages", settings={}).page_of(scan, page, zoom)
     return grey
 
 
@@ -43,12 +45,13 @@ def page_picture(database: Database, sample: Sample, outline: bool) -> Image.Ima
         raise NotFoundError(f"Sample {sample.id} was not cut from a page.")
     with database.read() as connection:
         source_id = source_of(connection, sample.id)
-    page = Image.fromarray(decoded_page(database, source_id, sample.place.page, "zoom" in sample.attributes))
+    page = Image.fromarray(decoded_page(database, source_id, sample.place.page, zoom="zoom" in sample.attributes))
     if not outline:
         return page
     page = page.convert("RGB")
     x, y, width, height = sample.place.box
-    line = max(2, round(LINE_SHARE * max(page.size)))
-    corners = (x - 2 * line, y - 2 * line, x + width + 2 * line, y + height + 2 * line)
+    line = max(THINNEST_LINE, round(LINE_SHARE * max(page.size)))
+    margin = 2 * line  # room for the line, which is drawn inwards, and for a gap as wide
+    corners = (x - margin, y - margin, x + width + margin, y + height + margin)
     ImageDraw.Draw(page).rectangle(corners, outline=RED, width=line)
     return page

@@ -1,4 +1,8 @@
-"""The samples that a query selects. Most methods of `Selection` are in the `selection_` modules, one for each job."""
+"""The samples that a query selects. Most methods of `Selection` are in the `selection_` modules, one for each job.
+
+Its fields are in `selection_query`. `_filter` is the compiled `_query`, and `_of(ids)` gives a selection of exactly
+those samples, in that order.
+"""
 
 from __future__ import annotations
 
@@ -69,6 +73,7 @@ class Selection(Deciding, Drawing, Counting):
         return self._of(ids.tolist())
 
     def __getitems__(self, indices: Sequence[int]) -> list[tuple[Any, int]]:
+        # PyTorch's DataLoader calls this for each batch.
         return self._dataset.__getitems__(indices)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,13 +83,14 @@ class Selection(Deciding, Drawing, Counting):
 
 def _is_reordered_mask(index: Any) -> bool:
     """Whether this is a pandas mask whose rows are not those of `to_pandas`, in their order."""
-    if not hasattr(index, "iloc") or str(getattr(index, "dtype", "")) not in ("bool", "boolean"):
+    is_pandas_mask = hasattr(index, "iloc") and str(getattr(index, "dtype", "")) in ("bool", "boolean")
+    if not is_pandas_mask:
         return False
     return list(index.index) != list(range(len(index)))
 
 
 def select_ids(database: Database, given: Any, *, run: str | None = None) -> Selection:
-    """The samples with these ids, of any status, in this order."""
+    """The samples with the `given` ids, of any status, in that order. One id or a set of them will do too."""
     from inkdb.experiments.guesses import naming, whole_ids
 
     if isinstance(given, Integral):
@@ -108,6 +114,7 @@ def select(database: Database, query: str, *, run: str | None = None, any_status
     parsed = parse(query)
     with database.read() as connection:
         chosen = compile_query(connection, parsed, run=run, any_status=any_status)
+    # If the query is about one release, `view` makes every read see the corpus as that release froze it.
     return Selection(database.through(chosen.view), parsed, chosen)
 
 

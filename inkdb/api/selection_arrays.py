@@ -1,4 +1,8 @@
-"""The methods of `Selection` that give its samples as arrays, a data set or a DataFrame."""
+"""The methods of `Selection` that give its samples as arrays, a data set or a DataFrame.
+
+`_blocks` and `_read` yield the samples' facts in blocks. A block has a list of values for each field, such as `id`.
+`_of(ids)` gives a selection of exactly those samples, in that order.
+"""
 
 from __future__ import annotations
 
@@ -76,10 +80,11 @@ class Arrays(Queried):
         with self._database.read() as connection:
             ids = self._ids(connection)
             images = np.empty((len(ids), size, size), np.uint8)
-            step = at_once(size)
+            step = at_once(size)  # pictures in one task
             starts = range(0, len(ids), step)
             tasks = ((start, (batch_of(connection, ids[start : start + step]), size)) for start in starts)
             processes = jobs if len(ids) >= WORTH_WORKERS else 1
+            # For each task, `mapped` calls `pictures(samples, size)`, and yields the result with the task's `start`.
             with closing(mapped(pictures, tasks, processes)) as results:
                 for start, drawn in results:
                     images[start : start + step] = drawn

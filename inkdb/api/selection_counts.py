@@ -1,4 +1,8 @@
-"""The methods of `Selection` that count its samples."""
+"""The methods of `Selection` that count its samples.
+
+A `Selection` reads the corpus through `_database`. `_filter` is its compiled `_query`, and `_exact` is that filter with
+any limit built in.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +44,8 @@ class Counting(Queried):
     def missing_classes(self) -> dict[str, list[str]]:
         """For each writer, the classes that they lack, of those that the query selects from all writers."""
         of_any_writer = self._query.without(lambda term: term.field.split(".")[0] == "writer")
+        # A query that is only about writers expects every class of the corpus, even one that has no samples yet.
+        only_about_writers = not any(of_any_writer.groups)  # each group is a tuple of terms
         with self._database.read() as connection:
             everyone = replace(compile_query(connection, of_any_writer), only_ok=self._filter.only_ok)
-            return counting.missing_classes(connection, self._exact, everyone, declared=not any(of_any_writer.groups))
+            return counting.missing_classes(connection, self._exact, everyone, declared=only_about_writers)

@@ -1,4 +1,8 @@
-"""The methods of `Selection` that change its samples, and that read their votes, findings and history."""
+"""The methods of `Selection` that change its samples, and that read their votes, findings and history.
+
+A selection of a release shows its samples as they were. `_today` is a selection of the same samples as they are now.
+`_exact.where` is the SQL condition for exactly a selection's samples, with any limit built in.
+"""
 
 from __future__ import annotations
 

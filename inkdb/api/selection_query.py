@@ -1,4 +1,9 @@
-"""What a `Selection` holds, how it is narrowed, and how its samples are read."""
+"""What a `Selection` holds, how it is narrowed, and how its samples are read.
+
+A `Filter` is a compiled query. `matches` is its SQL condition, and with `only_ok` held and rejected samples are left
+out as well. `run_id` is the run whose predictions go with the samples, and `splits` are the ids of the splits that the
+query names. The `view` of a filter or a database is the release that it reads, or None for the corpus as it is.
+"""
 
 from __future__ import annotations
 
@@ -63,7 +68,7 @@ class Queried:
         """The same samples, as they are now."""
         if self._database.view is None:
             return self._selection
-        return replace(self._selection, _database=self._database.through(None), _filter=self._filter.today)
+        return replace(self._selection, _database=self._database.through(view=None), _filter=self._filter.today)
 
     def first(self, count: int | None) -> Selection:
         """Only the first `count` samples; None is all of them."""
@@ -93,7 +98,7 @@ class Queried:
             splits=narrowed.splits | other.splits,
         )
         text = f"{self._query.text} {parsed.text}".strip()
-        if " or " in text:
+        if " or " in text:  # the text is only shown, and never parsed again
             text = f"({self._query.text}) ({parsed.text})".removeprefix("() ")
         return replace(self._selection, _query=replace(self._query, text=text), _filter=narrowed, _limit=None)
 
@@ -119,6 +124,7 @@ class Queried:
         return replace(self._selection, _query=query, _filter=chosen, _limit=None, _by_confidence=False, _order=ids)
 
     def _narrowed(self, condition: Any) -> Selection:
+        """The samples that also meet an SQL `condition`. Any limit applies after it."""
         return replace(self._selection, _filter=self._filter.narrowed(condition))
 
     def __len__(self) -> int:
@@ -130,7 +136,10 @@ class Queried:
             yield from listing.samples_of(block)
 
     def _blocks(self) -> Iterator[listing.Block]:
-        """Yield the samples' facts a block at a time, with unstored predictions in place of the stored ones."""
+        """Yield the samples' facts a block at a time, with unstored predictions in place of the stored ones.
+
+        A block has a list of values for each field, such as `id`.
+        """
         with self._database.read() as connection:
             yield from self._read(connection)
 
@@ -138,7 +147,8 @@ class Queried:
         """As `_blocks`, in a transaction that is open already."""
         for block in self._stored(connection):
             if unstored := self._predictions:
-                block["prediction"] = list(map(unstored.get, block["id"], block["prediction"]))
+                pairs = zip(block["id"], block["prediction"], strict=True)
+                block["prediction"] = [unstored.get(sample_id, stored) for sample_id, stored in pairs]
             yield block
 
     def _stored(self, connection: Any) -> Iterator[listing.Block]:

@@ -21,19 +21,25 @@ def check_found(found: Found) -> None:
 
 
 def _check_ink(ink: Ink) -> None:
-    """Raise `InputError` unless the ink's channels, points and strokes fit together."""
+    """Raise `InputError` unless the ink's channels, points and strokes fit together.
+
+    `lengths` has the number of points in each stroke, and `down` says of each whether the pen was down.
+    """
     if ink.y_axis not in ("up", "down"):
         raise InputError(f"has ink whose y_axis is {ink.y_axis!r}, and not 'up' or 'down'.")
+    # The channels' names are stored with spaces between them, so each must be one word.
     if not {"X", "Y"} <= set(ink.channels) or len(" ".join(ink.channels).split()) != len(ink.channels):
         raise InputError("has ink without the channels X and Y, or with a space in a channel's name.")
     point_count = sum(ink.lengths)
     width = len(ink.channels)
     shape = (point_count, width)
-    if not isinstance(ink.points, np.ndarray) or ink.points.shape != shape or ink.points.dtype.kind not in "iuf":
+    are_numbers = isinstance(ink.points, np.ndarray) and ink.points.dtype.kind in "iuf"  # integers or floats
+    if not are_numbers or ink.points.shape != shape:
         raise InputError(f"has ink whose points are not {point_count:,} rows of {width} numbers, one for each channel.")
     if len(ink.down) != len(ink.lengths) or not any(ink.down) or min(ink.lengths) < 1 or point_count > MAX_POINTS:
         raise InputError(f"has ink with an empty stroke, with no pen-down stroke, or with over {MAX_POINTS:,} points.")
-    if not np.isfinite(ink.points[:, [ink.channels.index("X"), ink.channels.index("Y")]]).all():
+    xy_columns = [ink.channels.index("X"), ink.channels.index("Y")]
+    if not np.isfinite(ink.points[:, xy_columns]).all():
         raise InputError("has a point whose x or y is missing.")
 
 

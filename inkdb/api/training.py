@@ -1,4 +1,8 @@
-"""Splits and runs, as methods of the corpus."""
+"""Splits and runs, as methods of the corpus.
+
+A compiled query is a filter, and a selection keeps its own in `_filter`. A filter's `view` is the release that the
+query is about, or None. Reads within `viewing`, or `through` that view, see the corpus as the release froze it.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -65,7 +69,7 @@ class Training:
         """
         from inkdb.corpus.splits.create import SplitOptions, create_split
 
-        options = SplitOptions(
+        options = SplitOptions(  # None stands for an option that was not given
             by=by,
             test=test,
             val=val,
@@ -81,7 +85,7 @@ class Training:
             with viewing(connection, chosen.view):
                 tested = None if test_where is None else compile_query(connection, parse(test_where))
                 validated = None if val_where is None else compile_query(connection, parse(val_where))
-                left_out = create_split(
+                split_warnings = create_split(
                     connection,
                     name,
                     query,
@@ -93,7 +97,7 @@ class Training:
                 )
             split = describe_split(connection, name)
         test_warnings = tested.warnings if tested else ()
-        return Split.of(split, self._database, *chosen.warnings, *test_warnings, *left_out)
+        return Split.of(split, self._database, *chosen.warnings, *test_warnings, *split_warnings)
 
     def split(self, name: str, *, release: str | None = None) -> Split:
         """The split that is called `name`.
@@ -118,7 +122,7 @@ class Training:
         if name is None:
             return None
         with self._database.read() as connection:
-            split = split_of(connection, name.partition("/")[0], None)
+            split = split_of(connection, name.partition("/")[0], release=None)
             release = release_of_split(connection, split.id)
         return release.name if release else None
 
@@ -162,7 +166,7 @@ class Training:
         return self.sweep(
             split,
             model,
-            {},
+            values={},
             progress=progress,
             name=name,
             parameters=parameters,
@@ -196,12 +200,14 @@ class Training:
         from inkdb.recognition.registry import as_recipe
 
         given = list(map(as_recipe, model if isinstance(model, list | tuple) else [model]))
-        recipes = list({recipe.name: recipe for recipe in given}.values())
+        recipes = list({recipe.name: recipe for recipe in given}.values())  # each name once
         if not recipes:
             raise UsageError("Name a recipe to train. List them with: inkdb models")
         options = {key: value for key, value in options.items() if value is not None}
         first = Request(split, recipes[0], sweep=values or {}, **options)
-        requests = series(self._database, first, recipes, [first.seed] if seeds is None else seeds, curve or {})
+        if seeds is None:
+            seeds = [first.seed]
+        requests = series(self._database, first, recipes, seeds, curve or {})
         results = []
         for request in requests:
             for run in train(self._database, request, progress):
@@ -269,6 +275,7 @@ class Training:
 
         chosen = select(self._database, query, run=run)
         wanted = chosen._filter if query.strip() else unseen(chosen._filter)
+        # `unstored` has the predictions, by sample id, that the selection shows in place of the stored ones.
         unstored, warnings = predict(chosen._database, run, wanted, fold=fold, adapt=adapt, progress=progress)
         wanted = replace(wanted, warnings=(*wanted.warnings, *warnings))
         return replace(chosen, _filter=wanted, _predictions=unstored)
@@ -318,11 +325,12 @@ class Training:
                 (stored,) = list_runs(connection, run)
                 scored = outcomes(connection, run)
                 split_id = run_row(connection, run).split_id
-                shared = [] if split_id is None else shared_writers(connection, split_id)
+                on_both_sides = [] if split_id is None else shared_writers(connection, split_id)
                 database = self._database.through(run_view(connection, run))
-            report = reports.report(stored, scored, shared)
+            report = reports.report(stored, scored, on_both_sides)
         fields = [by] if isinstance(by, str) else by
         for field in dict.fromkeys(map(str.lower, fields)):
+            # Each sample's values of the field, by its id. The fold comes from the run, and others from the corpus.
             values = {outcome.sample_id: [outcome.fold] for outcome in scored}
             if field != "fold":
                 with database.read() as connection:
@@ -377,7 +385,7 @@ class Training:
             split_id = run_row(connection, run).split_id
         chosen = select(self._database.through(view), query, run=run)
         wrong = mistakes(chosen._filter, part)
-        splits = chosen._filter.splits
+        splits = chosen._filter.splits  # the selection warns of writers on both sides of these
         if split_id is not None:
             splits |= {split_id}
         return replace(chosen, _filter=replace(wrong, splits=splits), _by_confidence=True)

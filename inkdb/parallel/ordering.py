@@ -25,18 +25,21 @@ def in_order(
 ) -> Generator[tuple[Item, Result | InputError | None], None, None]:
     """Yield each item, in order, with the result of `work(*arguments(item))` or the `InputError` that it raised.
 
-    An item whose `arguments` are None gets None. Workers take time to start, so they are only used once the first items
-    are `worth` 1 together, or number `MOST_IN_SIGHT`. `jobs` and `ahead` are as for `mapped`. Close the generator when
-    done, which ends the workers.
+    An item whose `arguments` are None gets None. `jobs` and `ahead` are as for `mapped`. Close the generator when done,
+    which ends the workers.
+
+    Workers take time to start. `worth` gives an item's share of the work that repays that. They are used if two or more
+    items add up to a worth of 1, or if there are `MOST_IN_SIGHT` items or more.
     """
     first = []
     total_worth = 0.0
     for item in items:
         first.append(item)
         total_worth += worth(item)
-        if (total_worth >= 1 and len(first) > 1) or len(first) >= MOST_IN_SIGHT:
+        repays_workers = total_worth >= 1 and len(first) > 1
+        if repays_workers or len(first) >= MOST_IN_SIGHT:
             break
-    else:
+    else:  # the items ran out first
         jobs = 1
     tasks = ((item, (work, arguments(item))) for item in chain(first, items))
     yield from mapped(_attempt, tasks, jobs, ahead)
@@ -59,7 +62,8 @@ def mapped(
         yield from ((item, work(*arguments)) for item, arguments in tasks)
         return
     waiting: deque[tuple[Item, Future[Any]]] = deque()
-    with Workers(jobs, dict.fromkeys(THREAD_LIMITS, "1"), _DIED) as workers:
+    one_thread_each = dict.fromkeys(THREAD_LIMITS, "1")  # environment variables of the numerical libraries
+    with Workers(jobs, environment=one_thread_each, if_one_dies=_DIED) as workers:
         for item, arguments in tasks:
             waiting.append((item, workers.submit(work, *arguments)))
             if len(waiting) > ahead * jobs:

@@ -24,6 +24,7 @@ from inkdb.parallel.worker import receive, send
 
 Result = TypeVar("Result")
 MOST_WORKERS = 8  # unless more are asked for: each may need a gigabyte
+# The environment variables that say how many threads the numerical libraries use.
 THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -31,7 +32,7 @@ THREAD_LIMITS = (
     "VECLIB_MAXIMUM_THREADS",
     "OPENCV_FOR_THREADS_NUM",
 )
-# Ctrl-C is for the parent to handle.
+# A worker's program. Its arguments are the parent's process id and import path. Ctrl-C is for the parent to handle.
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:]; "
     "from inkdb.parallel.worker import serve; serve(int(sys.argv[1]))"
@@ -65,7 +66,7 @@ class Workers:
 
     def __enter__(self) -> Self:
         """Start the workers. If one cannot start, the others are ended."""
-        atexit.register(self._close)  # a generator may be left inside the block
+        atexit.register(self._close)  # the block may be in a generator that is never finished
         try:
             for _ in range(self._count):
                 self._start()
@@ -83,6 +84,7 @@ class Workers:
 
     def _start(self) -> None:
         """Start one worker, with this process's import path, and add it to the idle ones."""
+        # -P keeps the current folder off the import path.
         command = [sys.executable, "-P", "-c", _START, str(os.getpid()), *map(str, sys.path)]
         process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | self._environment

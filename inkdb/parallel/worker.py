@@ -15,6 +15,8 @@ from inkdb.errors import InkdbError
 from inkdb.records import RARELY
 
 _LENGTH = struct.Struct("<Q")  # goes before each message
+_STDOUT = 1  # file descriptors
+_STDERR = 2
 WATCH_INTERVAL = 0.5  # seconds between looks at whether the parent lives
 
 
@@ -44,9 +46,9 @@ def serve(parent: int) -> None:
     `parent` is the id of the process that started this one. The worker ends when that does, or when its input closes.
     """
     tasks = sys.stdin.buffer
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    gc.set_threshold(RARELY)
+    answers = os.fdopen(os.dup(_STDOUT), "wb")
+    os.dup2(_STDERR, _STDOUT)  # so that nothing which a task prints gets among the answers
+    gc.set_threshold(RARELY)  # collect garbage seldom: samples make many objects, and few cycles
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
@@ -78,7 +80,10 @@ def _pickled(answer: Any) -> bytes:
 
 
 def _end_with(parent: int) -> None:
-    """Wait until the parent has gone, and then end this process. A worker must not outlive one that is killed."""
+    """Wait until the parent has gone, and then end this process. A worker must not outlive one that is killed.
+
+    On Windows this waits for ever, since the parent's id does not change there when the parent ends.
+    """
     while os.getppid() == parent or os.name == "nt":
         time.sleep(WATCH_INTERVAL)
     os._exit(1)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Table, func, select
 T = TypeVar("T")
 AT_ONCE = 100  # rows in one INSERT
 SMALL_BLOB = 1 << 14  # bytes, below which copying a value to a bytearray costs less than binding it as it is
-USUAL_CACHE = "cache_size = -65536"  # in KiB
+USUAL_CACHE = "cache_size = -65536"  # SQLite takes a negative size as KiB
 SMALL_CACHE = "cache_size = -4096"
 CHUNK = 2000  # values in one IN list
 LEAST_ANALYZED = 1000  # added rows from which PostgreSQL's statistics are looked at
@@ -23,7 +23,10 @@ def chunks(items: Sequence[T], size: int = CHUNK) -> Iterator[Sequence[T]]:
 
 @contextmanager
 def reading_once(connection: Connection) -> Iterator[None]:
-    """Shrink SQLite's cache for a scan of a whole table, which would fill it. A server has many connections."""
+    """Shrink SQLite's cache for a scan of a whole table, which would fill it.
+
+    Each connection has its own cache, and a web server keeps many connections open.
+    """
     if connection.dialect.name != "sqlite":
         yield
         return
@@ -72,7 +75,8 @@ def _insert_into_sqlite(connection: Connection, table: Table, columns: Mapping[s
     # OR FAIL spares SQLite a journal for each statement. A failure ends the whole transaction anyway.
     start = f"INSERT OR FAIL INTO {quote(table.name)} ({', '.join(map(quote, columns))}) VALUES "
     placeholders = f"({', '.join('?' * width)})"
-    left_over_from = (count - count % AT_ONCE) * width
+    rows_in_full_statements = count - count % AT_ONCE
+    left_over_from = rows_in_full_statements * width
     for rows_at_once, part in ((AT_ONCE, values[:left_over_from]), (1, values[left_over_from:])):
         if part:
             statement = start + ", ".join([placeholders] * rows_at_once)
@@ -82,7 +86,8 @@ def _insert_into_sqlite(connection: Connection, table: Table, columns: Mapping[s
 def _quick_to_bind(columns: Mapping[str, Sequence[Any]], count: int) -> dict[str, Sequence[Any]]:
     """The columns, of `count` values each, without those that are all None, and with small `bytes` as `bytearray`.
 
-    Python's sqlite3 binds None and bytes ten times slower than other values, since it looks for adapters first.
+    Python's sqlite3 binds None and bytes ten times slower than other values, since it looks for adapters first. A
+    column that begins with small `bytes` must have no None.
     """
     quick: dict[str, Sequence[Any]] = {}
     for name, values in columns.items():
@@ -100,8 +105,9 @@ def _keep_statistics(connection: Connection, table: Table, added: int) -> None:
     Until the server has counted a table that has grown much, it plans queries as if it were still small.
     """
     if added >= LEAST_ANALYZED:
-        known = f"SELECT reltuples FROM pg_class WHERE oid = '{table.name}'::regclass"
-        if added > connection.exec_driver_sql(known).scalar_one() / 2:
+        estimate = f"SELECT reltuples FROM pg_class WHERE oid = '{table.name}'::regclass"
+        known_rows = connection.exec_driver_sql(estimate).scalar_one()
+        if added > known_rows / 2:
             connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {table.name}")
 
 

@@ -21,7 +21,8 @@ from inkdb.errors import CorpusError
 from inkdb.files.urls import is_url
 from inkdb.text.names import clean, storable
 
-_INHERITED: list[object] = []  # kept alive, since closing them would disturb the parent's
+# The connection pools that came with a fork. They are kept alive, since closing them would disturb the parent process.
+_INHERITED: list[object] = []
 
 
 class Database:
@@ -88,8 +89,12 @@ class Database:
 
     def as_user(self, user: str) -> "Database":
         """The same open corpus, with changes recorded under another name."""
+        return self._with(_user=clean(user.strip(), "user's name"))
+
+    def _with(self, **attributes: object) -> "Database":
+        """A copy that shares the open storage, with these attributes replaced. `copy.copy` would open it anew."""
         other = object.__new__(Database)
-        other.__dict__ |= self.__dict__ | {"_user": clean(user.strip(), "user's name")}
+        other.__dict__ |= self.__dict__ | attributes
         return other
 
     @property
@@ -103,9 +108,7 @@ class Database:
         """
         if view == self.view:
             return self
-        other = object.__new__(Database)
-        other.__dict__ |= self.__dict__ | {"view": view}
-        return other
+        return self._with(view=view)
 
     @property
     def user(self) -> str:
@@ -117,6 +120,7 @@ class Database:
 
     @property
     def created(self) -> bool:
+        """True if opening the corpus made it."""
         return self._storage.created
 
     def is_same(self, other: "Database") -> bool:
@@ -156,12 +160,12 @@ class Database:
     def checkpoint(self) -> None:
         """Move a file's write-ahead log into it, as far as readers allow, so that a copy of it is whole."""
         if isinstance(self._storage, SqliteFile) and not self._storage.read_only:
-            with suppress(CorpusError), self._transaction(None) as connection:
+            with suppress(CorpusError), self._transaction(mode=None) as connection:
                 self._storage.checkpoint(connection)
 
     def compact(self) -> bool:
         """Rewrite the corpus without its free space, where deleted bytes linger. False if others prevent it."""
-        with suppress(CorpusError), self._transaction(None) as connection:
+        with suppress(CorpusError), self._transaction(mode=None) as connection:
             return self._storage.compact(connection)
         return False
 
@@ -176,6 +180,7 @@ class Database:
             with suppress(CorpusError), self.read() as connection:
                 unused = not any(connection.scalar(select(table.c.id).limit(1)) for table in (samples, changes))
         self.close()
+        # A write-ahead log that is still there means that another program has the file open.
         if unused and self.path and not os.path.exists(f"{self.path}-wal"):
             self.path.unlink()
 
@@ -183,8 +188,8 @@ class Database:
     def _transaction(self, mode: Mode, task: Task | None = None, unchecked: bool = False) -> Iterator[Connection]:
         """Yield a connection in a transaction, and turn the database's known errors into CorpusError.
 
-        A read is always rolled back. `task` is what others are told while they wait for the lock, and `unchecked` turns
-        off SQLite's checks of foreign keys.
+        A read is always rolled back, and with a `mode` of None each statement stands alone. `task` is what others are
+        told while they wait for the lock, and `unchecked` turns off SQLite's checks of foreign keys.
         """
         engine = self._storage.engine
         if self._process != os.getpid():  # a connection must not cross a fork
@@ -201,7 +206,8 @@ class Database:
                 "view": self.view if mode == "read" else None,
             }
             with engine.connect().execution_options(**options) as connection, connection.begin() as transaction:
-                with self._storage.announcing(connection, task, author(connection)) if task else nullcontext():
+                announcement = self._storage.announcing(connection, task, author(connection)) if task else nullcontext()
+                with announcement:
                     yield connection
                 if mode == "read":  # a dry run may have tried out a new name
                     transaction.rollback()
@@ -211,7 +217,7 @@ class Database:
             if self._owns(error) and (explanation := self._storage.explain(getattr(error, "orig", error))):
                 raise CorpusError(f"{self.name}: {explanation}") from error
             raise
-        except (json.JSONDecodeError, RecursionError) as error:
+        except (json.JSONDecodeError, RecursionError) as error:  # stored JSON is broken, or nested too deeply
             raise CorpusError(f"{self.name}: {DAMAGED}") from error
 
     def _owns(self, error: BaseException) -> bool:

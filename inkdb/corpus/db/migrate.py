@@ -13,7 +13,7 @@ from sqlalchemy import Connection, create_engine
 from inkdb.corpus.db.backend import Storage, Transaction
 from inkdb.errors import CorpusError
 
-SCRIPTS = "inkdb.migrations:"
+SCRIPTS = "inkdb.migrations:"  # Alembic's way to name a package's own folder
 
 
 def alembic_config() -> Config:
@@ -46,7 +46,7 @@ def migrate(transaction: Transaction, storage: Storage) -> None:
         with transaction("write") as connection:
             _upgrade(connection)
         return
-    with transaction(None) as connection:
+    with transaction(None) as connection:  # with no mode, no transaction is begun
         # A migration rebuilds a table by dropping it, which would cascade to its children. The pragma only works here,
         # outside a transaction.
         connection.exec_driver_sql("PRAGMA foreign_keys = OFF")

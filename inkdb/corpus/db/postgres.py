@@ -31,15 +31,17 @@ _SERVER_SETTINGS = (
     "SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 4; SET jit = off"
 )
 _TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
+# The task's index in `Task`, and the user's name, of whoever holds the lock that `announcing` takes.
 _HOLDER = f"""SELECT classid::bigint - {LOCK + 1}, usename FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE locktype = 'advisory' AND datname = current_database() AND objid = hashtext(current_schema())::oid
         AND classid::bigint BETWEEN {LOCK + 1} AND {LOCK + len(get_args(Task))}"""
 OLD_READERS_WAIT: float = 5  # seconds that `compact` waits for older transactions to end
 OLD_READERS_POLL = 0.1  # seconds between looks for them
+# A row for each other connection that may still see the corpus as it was before the transaction `mark`.
 _OLD_READERS = """SELECT 1 FROM pg_stat_activity WHERE pid <> pg_backend_pid()
     AND (age(backend_xid) > age(%(mark)s::xid)
         OR datname = current_database() AND age(backend_xmin) > age(%(mark)s::xid))"""
-# A rewrite sets relfrozenxid to the oldest transaction that it kept rows for.
+# A row for each table that kept rows from before a transaction. A rewrite sets relfrozenxid to the oldest that it kept.
 _NOT_REWRITTEN = "SELECT 1 FROM pg_class WHERE oid = ANY(%s::regclass[]) AND age(relfrozenxid) > age(%s::xid)"
 _CANNOT_CONNECT = ("connection failed", "connection timeout", "resolve host", "is bad")  # in the driver's messages
 # The beginnings of SQLSTATE codes.
@@ -75,6 +77,7 @@ class PostgresServer:
             settings |= {"password": password}
 
         def connect() -> Any:
+            """Open a connection on which only `_begin` starts transactions."""
             connection = psycopg.connect(autocommit=True, prepare_threshold=None, **settings)
             connection.execute(f"{_SERVER_SETTINGS}; SET lock_timeout = {round(backend.LOCK_WAIT * 1000)}")
             return connection
@@ -163,7 +166,7 @@ class PostgresServer:
         driver: Any = connection.connection.driver_connection
         with suppress(psycopg.Error):
             _renew_statistics(driver)
-            # A transaction id from after the deletions. Older transactions may still read the deleted rows.
+            # A transaction id from after the deletions, cut to the 32 bits of an `xid`.
             (mark,) = driver.execute("SELECT (txid_current() % 4294967296)::text").fetchone()
             deadline = time.monotonic() + OLD_READERS_WAIT
             while driver.execute(_OLD_READERS, {"mark": mark}).fetchone() and time.monotonic() < deadline:
@@ -183,7 +186,10 @@ def _renew_statistics(driver: Any) -> None:
     driver.execute(f"ANALYZE {', '.join(metadata.tables)}")
     for table in metadata.tables.values():
         columns = [column for column in table.columns if isinstance(column.type, Text | LargeBinary)]
-        if columns and not driver.execute(f"SELECT FROM {table.name} LIMIT 1").rowcount:
+        if not columns:
+            continue
+        is_empty = not driver.execute(f"SELECT FROM {table.name} LIMIT 1").rowcount
+        if is_empty:
             driver.execute(f"ALTER TABLE {table.name} {', '.join(map(_declared_again, columns))}")
 
 
@@ -196,7 +202,8 @@ def _declared_again(column: Column[Any]) -> str:
 def _begin(connection: Connection) -> None:
     """Begin a transaction in the connection's `mode`.
 
-    Writers take turns, as they do in a file. Once it is a writer's turn, it sees all that came before.
+    Writers take turns, as they do in a file. Once it is a writer's turn, it sees all that came before. With the option
+    `waiting`, a function to call meanwhile, a writer waits for its turn without a time limit.
     """
     options = connection.get_execution_options()
     mode = options.get("mode")

@@ -44,6 +44,7 @@ def is_writable(path: Path) -> bool:
             mode = side.stat().st_mode
             if not mode & stat.S_IWUSR:
                 side.chmod(mode | stat.S_IWUSR)
+    # The side files must be there already, or the folder must allow making them.
     return os.access(real.parent, os.W_OK) or _is_open(real)
 
 
@@ -86,7 +87,7 @@ class ReadOnlyFile:
                     return
                 disconnect()
                 self.close()
-                if _is_open(self._path) and not self._upgrade:
+                if self._can_read_in_place():
                     self.place = self._path
                 elif not self._copy(state):
                     continue
@@ -96,8 +97,13 @@ class ReadOnlyFile:
         raise CorpusError(f"{self._name}: keeps changing while it is read. Try again when the writer has finished.")
 
     def close(self) -> None:
+        """Remove this process's private copies. The next `refresh` starts afresh."""
         _remove(self._own_folders(), os.getpid())
         self._seen = None
+
+    def _can_read_in_place(self) -> bool:
+        """True while another program has the file open, and so keeps its side files, and no upgrade is needed."""
+        return _is_open(self._path) and not self._upgrade
 
     def _own_folders(self) -> list[str]:
         """This process's list of temporary folders, which are removed with this object. A fork has its own list."""
@@ -109,9 +115,9 @@ class ReadOnlyFile:
     def _state(self) -> object:
         """A value that changes when the file or its write-ahead log does.
 
-        It is just "open" while the corpus is open elsewhere and needs no upgrade.
+        It is just "open" while the file can be read in place, since SQLite then follows the changes itself.
         """
-        if _is_open(self._path) and not self._upgrade:
+        if self._can_read_in_place():
             return "open"
         stamps = []
         for name in (self._path, f"{self._path}-wal"):
@@ -135,7 +141,7 @@ class ReadOnlyFile:
                 with closing(source), closing(sqlite3.connect(self.place)) as target:
                     source.backup(target)
             else:
-                time.sleep(CLOCK_TICK)
+                time.sleep(CLOCK_TICK)  # so that a write during the copy gets a later time stamp than `state` has
                 shutil.copyfile(self._path, self.place)
                 with suppress(FileNotFoundError):
                     shutil.copyfile(f"{self._path}-wal", f"{self.place}-wal")

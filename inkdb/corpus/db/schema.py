@@ -113,7 +113,7 @@ imports = _numbered(
     Column("options", _Json, nullable=False),
     Column("version", Text, nullable=False),
     Column("added", Integer, nullable=False, server_default="0"),
-    Column("last_change", Integer, nullable=False, server_default="0"),  # the history's newest when it ended
+    Column("last_change", Integer, nullable=False, server_default="0"),  # the newest change's id when it ended
     Column("retracted_at", DateTime),
     Column("retracted_by", Text),
 )
@@ -170,7 +170,7 @@ samples = _numbered(
     Column("status", Text, nullable=False),
     Column("reason", Text),
     Column("labelled_by", Text, nullable=False),
-    Column("reviews", Integer, nullable=False),  # decisions in force; a count, so that they undo in any order
+    Column("reviews", Integer, nullable=False),  # decisions in force: a count, so that any one can be undone
     Column("attributes", _Json),
     Column("asked", _Json),  # in a row with a held glyph, the labels that the layout has for that row
     Column("imported_label", Text),
@@ -317,7 +317,8 @@ releases = _numbered(
     Column("samples", Integer, nullable=False),
     Column("whole", Boolean, nullable=False),
     Column("facts", _Json, nullable=False),
-    *(Column(name, Integer, nullable=False) for name in ("last_sample", "last_change")),  # the newest when it came
+    # The ids of the newest sample and change when the release was made here, or merged in.
+    *(Column(name, Integer, nullable=False) for name in ("last_sample", "last_change")),
 )
 
 # A release's classes, writers, sessions, sources and attributes. `number` is the id that the row had then.
@@ -397,7 +398,7 @@ runs = _numbered(
     Column("seed", Integer, nullable=False),
     Column("versions", _Json, nullable=False),
     Column("metrics", _Json, nullable=False),
-    Column("last_change", Integer, nullable=False, server_default="0"),  # the history's newest when it came
+    Column("last_change", Integer, nullable=False, server_default="0"),  # the newest change's id when it came
 )
 
 # The class that each sample had when the run was made.
@@ -471,7 +472,7 @@ findings = _numbered(
     Index(None, "check", "score"),
 )
 
-# The class, the y axis and the decisions are those that were audited: once one has changed, the finding has ended.
+# `class_id`, `y_axis` and `reviews` are the sample's as it was audited. Once one has changed, the finding has ended.
 finding_samples = Table(
     "finding_samples",
     metadata,
@@ -493,7 +494,7 @@ changes = _numbered(
     Column("samples", Integer, nullable=False),
     _link("undoes", "changes", nullable=True),
     _link("undone_by", "changes", nullable=True),
-    Column("cancels", Boolean, nullable=False),  # an undo; undoing that undo is a change in its own right again
+    Column("cancels", Boolean, nullable=False),  # true for an undo, but false for a redo, which undoes an undo
     Column("kind", Text, nullable=False, server_default="decision"),
     _flag("bulk"),  # it decided on many samples at once, so none of them was checked singly
     Column("merged_from", _Json),  # for the change that tags a merge's conflicts: the other corpus's identity
@@ -516,7 +517,7 @@ edits = Table(
     sqlite_with_rowid=False,
 )
 
-# Alembic's own table, apart from those that it compares.
+# Alembic's own table. It has its own `MetaData`, so that it is not among the tables that Alembic compares.
 version = Table(
     "alembic_version",
     MetaData(),

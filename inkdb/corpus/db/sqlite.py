@@ -19,7 +19,7 @@ from inkdb.corpus.db.read_only import ReadOnlyFile, is_writable, uri_of
 from inkdb.corpus.db.schema import create_tables, metadata, version
 from inkdb.errors import CorpusError, NoCorpusError
 
-APPLICATION_ID = int.from_bytes(b"inkd")
+APPLICATION_ID = int.from_bytes(b"inkd")  # in the file's header, where it marks a corpus
 OLDEST = (3, 35)  # the first with RETURNING
 # On macOS, only a full sync reaches the disk itself.
 _PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", "fullfsync = ON", USUAL_CACHE, "trusted_schema = OFF")
@@ -28,6 +28,8 @@ PAGES_AT_ONCE = 4096  # of a copy, likewise
 PAGE_BYTES = 4096  # SQLite's default
 READERS_WAIT_MS = 5000  # for readers to let go of the log, when it is to be emptied
 _BEGIN = {"read": "BEGIN", "write": "BEGIN IMMEDIATE"}
+# How the messages begin that mean a damaged corpus, such as "no such table: samples".
+_DAMAGE_MESSAGES = ("no such (table|column)", "table .* has no column", "Could not decode", "malformed JSON")
 
 
 class SqliteFile:
@@ -63,11 +65,13 @@ class SqliteFile:
         self._reader = ReadOnlyFile(Path(self.name), upgrade)
 
     def _uri(self) -> str:
+        """What a new connection opens: the file, a read-only one or its private copy, or memory."""
         if self._reader:
             return f"{uri_of(self._reader.place)}?mode=ro"
         return "file::memory:" if self._real is None else uri_of(self._real)
 
     def refresh(self) -> None:
+        """If the file is read-only, catch up with what others have changed, which may take a new private copy."""
         if self._reader:
             self._reader.refresh(self.engine.dispose)
 
@@ -89,7 +93,7 @@ class SqliteFile:
                 return self._revision(connection)
         if not self.created:
             raise self._foreign()
-        with transaction(None) as connection:
+        with transaction(None) as connection:  # with no mode, no transaction is begun, as this pragma needs
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
         with transaction("write") as connection:
             if _is_empty(connection):  # another process may have been first
@@ -111,9 +115,11 @@ class SqliteFile:
         return _explain(error)
 
     def announcing(self, connection: Connection, task: Task, author: str) -> AbstractContextManager[object]:
+        """Show those who wait for the write lock that `author` holds it for `task`, by a note beside the file."""
         return lock_note.noted(self._real, f"{task} by {author}") if self._real else nullcontext()
 
     def checkpoint(self, connection: Connection) -> None:
+        """Move the write-ahead log into the file, as far as readers allow."""
         connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
 
     def compact(self, connection: Connection) -> bool:
@@ -222,7 +228,11 @@ def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
-        """Turn the checks of foreign keys on or off, and begin a transaction in the connection's `mode`."""
+        """Turn the checks of foreign keys on or off, and begin a transaction in the connection's `mode`.
+
+        The mode is "read", "write", or None for no transaction. With the option `waiting`, a function to call
+        meanwhile, a writer waits for the lock without a time limit.
+        """
         options = connection.get_execution_options()
         unchecked = options.get("unchecked", False)
         if unchecked != connection.info.get("unchecked", False):
@@ -235,7 +245,7 @@ def _engine(uri: Callable[[], str], path: Path | None) -> Engine:
         elif mode:
             connection.exec_driver_sql(_BEGIN[mode])
         if mode == "write" and path:
-            lock_note.forget(path)
+            lock_note.forget(path)  # we hold the lock, so any note of who has it is stale
 
     return engine
 
@@ -263,7 +273,7 @@ def _wait_for_turn(connection: Connection, path: Path, waiting: Waiting) -> None
 def _explain(error: BaseException) -> str | None:
     """The cause and the remedy of an SQLite error, or None if it is not a known one."""
     name = getattr(error, "sqlite_errorname", "")
-    if re.match("no such (table|column)|table .* has no column|Could not decode|malformed JSON", str(error)):
+    if any(re.match(beginning, str(error)) for beginning in _DAMAGE_MESSAGES):
         return DAMAGED
     explanations = {
         "NOTADB": "is not an inkdb corpus. Name another file with --db.",

@@ -25,10 +25,10 @@ class Merge(Enum):
 
 
 class CopiedPart(Enum):
-    """Which rows go into a copy of some samples. A table may instead name the links whose targets go."""
+    """Which rows go into a copy of some samples. `Rules.part` has one of these, or else link columns."""
 
-    OF_SAMPLES = auto()
-    OF_OWNER = auto()
+    OF_SAMPLES = auto()  # those that are about a copied sample
+    OF_OWNER = auto()  # those that belong to a copied row
     ALL = auto()
     NONE = auto()
 
@@ -62,7 +62,7 @@ class Typed:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Rules:
-    """One table's declaration."""
+    """How one table's rows are merged, copied, made anonymous and erased."""
 
     owner: Column[Any] | None
     """The link to the row that a row belongs to, and is erased or retracted with. It may be in a joining table."""
@@ -79,10 +79,10 @@ class Rules:
     """The columns of text or JSON that only inkdb fills. Any other must be `typed`."""
 
     edited: bool = False
-    """The history's edits may be about its rows."""
+    """True if the history's edits may be about its rows."""
 
     about_the_file: bool = False
-    """A corpus that has only such rows is empty."""
+    """True if its rows are about the file and not the data, so that a corpus with only such rows is empty."""
 
     rows_at_once: int = 2000
     """How many rows a copy reads at a time. It is small where rows are large."""
@@ -140,10 +140,11 @@ def _of_run(owner: Column[Any], keeps: str, *, generated: str = "", rows_at_once
     )
 
 
+# A prediction's columns for its `TOP` best classes.
 _RANKED = " ".join(f"class_{rank} confidence_{rank}" for rank in range(1, TOP + 1))
 _STATES = "status labelled_by imported_status y_axis imported_y_axis reason_code"
 
-# Whole rows are removed from the last table to the first, so one comes after those that its rows need.
+# A table comes after those that its rows need, since whole rows are removed from the last table to the first.
 RULES: dict[Table, Rules] = {
     tables.identity: Rules(
         owner=None, merge=Merge.STAY, part=CopiedPart.NONE, anonymous=None, generated=("uid",), about_the_file=True
@@ -153,7 +154,7 @@ RULES: dict[Table, Rules] = {
         merge=Merge.STAY,
         part=CopiedPart.NONE,
         anonymous=None,
-        typed=Typed("backup", "path", ("path",)),
+        typed=Typed("backup", "path", kept=("path",)),
         about_the_file=True,
     ),
     tables.writers: _catalog("writer", tables.samples.c.writer_id),
@@ -168,7 +169,7 @@ RULES: dict[Table, Rules] = {
             blanks={"at": NO_TIME, "author": NOBODY, "options": {}, "last_change": 0},
             derives=_names("retracted_at retracted_by"),
         ),
-        typed=Typed("import", "id", _names("author retracted_by"), ("options",)),
+        typed=Typed("import", "id", kept=_names("author retracted_by"), scrubbed=("options",)),
         generated=_names("format version"),
     ),
     tables.import_rows: Rules(
@@ -183,14 +184,14 @@ RULES: dict[Table, Rules] = {
         merge=Merge.STAY,
         part=CopiedPart.NONE,
         anonymous=None,
-        typed=Typed("writers' details from import", "import_id", _names("details filled")),
+        typed=Typed("writers' details from import", "import_id", kept=_names("details filled")),
     ),
     tables.sources: Rules(
         owner=None,
         merge=Merge.MATCHED,
         part=(tables.samples.c.source_id,),
         anonymous=Anonymous(_names("id import_id"), blanks={"sha256": "", "headers": None}, derives=("path",)),
-        typed=Typed("file", "path", ("path",), ("headers",)),
+        typed=Typed("file", "path", kept=("path",), scrubbed=("headers",)),
         generated=("sha256",),
         edited=True,
     ),
@@ -209,7 +210,7 @@ RULES: dict[Table, Rules] = {
             blanks={"attributes": None, "reason": None},
             derives=_names("key digest imported_writer"),
         ),
-        typed=Typed("sample", "id", _names("attributes reason asked imported_label imported_writer")),
+        typed=Typed("sample", "id", kept=_names("attributes reason asked imported_label imported_writer")),
         generated=_names(f"kind {_STATES}"),
         edited=True,
     ),
@@ -218,7 +219,7 @@ RULES: dict[Table, Rules] = {
         merge=Merge.MATCHED,
         part=CopiedPart.OF_SAMPLES,
         anonymous=None,
-        typed=Typed("imported values of sample", "sample_id", _names("reason imported_label imported_writer")),
+        typed=Typed("imported values of sample", "sample_id", kept=_names("reason imported_label imported_writer")),
         generated=_names(_STATES),
     ),
     tables.ink: Rules(
@@ -240,14 +241,14 @@ RULES: dict[Table, Rules] = {
         merge=Merge.WITH_OWNER,
         part=CopiedPart.OF_SAMPLES,
         anonymous=None,
-        typed=Typed("tag", "tag", ("tag",)),
+        typed=Typed("tag", "tag", kept=("tag",)),
     ),
     tables.votes: Rules(
         owner=tables.votes.c.sample_id,
         merge=Merge.WITH_OWNER,
         part=CopiedPart.OF_SAMPLES,
         anonymous=None,
-        typed=Typed("voter", "voter", ("voter",)),
+        typed=Typed("voter", "voter", kept=("voter",)),
     ),
     tables.claims: Rules(
         owner=tables.claims.c.sample_id, merge=Merge.STAY, part=CopiedPart.NONE, anonymous=None, generated=("holder",)
@@ -257,7 +258,7 @@ RULES: dict[Table, Rules] = {
         merge=Merge.MATCHED,
         part=CopiedPart.ALL,
         anonymous=None,
-        typed=Typed("attribute", "name", ("name",)),
+        typed=Typed("attribute", "name", kept=("name",)),
     ),
     tables.sheets: Rules(
         owner=tables.sheets.c.writer_id,
@@ -275,21 +276,23 @@ RULES: dict[Table, Rules] = {
         merge=Merge.WHOLE,
         part=CopiedPart.NONE,
         anonymous=None,
-        typed=Typed("release", "name", _names("name author facts"), ("query",)),
+        typed=Typed("release", "name", kept=_names("name author facts"), scrubbed=("query",)),
         generated=_names("uid digest"),
     ),
     tables.release_names: _of_release(
-        tables.release_names, Typed("release's copy of the name", "name", ("name",), ("details",)), "subject"
+        tables.release_names,
+        Typed("release's copy of the name", "name", kept=("name",), scrubbed=("details",)),
+        generated="subject",
     ),
     tables.release_groups: _of_release(
         tables.release_groups,
-        Typed("released attributes", "attributes", _names("attributes reason")),
-        "status labelled_by y_axis part reason_code",
+        Typed("released attributes", "attributes", kept=_names("attributes reason")),
+        generated="status labelled_by y_axis part reason_code",
     ),
     tables.release_members: _of_release(
-        tables.release_members, Typed("released label", "imported_label", ("imported_label",))
+        tables.release_members, Typed("released label", "imported_label", kept=("imported_label",))
     ),
-    tables.release_tags: _of_release(tables.release_tags, Typed("released tag", "tag", ("tag",))),
+    tables.release_tags: _of_release(tables.release_tags, Typed("released tag", "tag", kept=("tag",))),
     tables.splits: Rules(
         owner=None,
         merge=Merge.WHOLE,
@@ -297,7 +300,7 @@ RULES: dict[Table, Rules] = {
         anonymous=Anonymous(
             _names("id uid seed folds"), blanks={"at": NO_TIME, "query": ""}, derives=_names("name protocol")
         ),
-        typed=Typed("split", "name", ("name",), _names("query protocol")),
+        typed=Typed("split", "name", kept=("name",), scrubbed=_names("query protocol")),
         generated=("uid",),
     ),
     tables.release_splits: Rules(
@@ -319,7 +322,7 @@ RULES: dict[Table, Rules] = {
             blanks={"at": NO_TIME, "author": NOBODY, "last_change": 0},
             derives=("name",),
         ),
-        typed=Typed("run", "name", _names("name author parameters")),
+        typed=Typed("run", "name", kept=_names("name author parameters")),
         generated=_names("uid recipe versions metrics"),
     ),
     tables.run_labels: _of_run(tables.run_labels.c.run_id, "run_id sample_id class_id"),
@@ -337,7 +340,7 @@ RULES: dict[Table, Rules] = {
         merge=Merge.STAY,
         part=CopiedPart.NONE,
         anonymous=None,
-        typed=Typed("finding", "id", (), _names("message mend facts")),
+        typed=Typed("finding", "id", kept=(), scrubbed=_names("message mend facts")),
         generated=_names("check best"),
     ),
     tables.finding_samples: Rules(
@@ -352,7 +355,7 @@ RULES: dict[Table, Rules] = {
         merge=Merge.MATCHED,
         part=(tables.edits.c.change_id,),
         anonymous=None,
-        typed=Typed("change", "id", ("author",), _names("summary merged_from")),
+        typed=Typed("change", "id", kept=("author",), scrubbed=_names("summary merged_from")),
         generated=_names("uid kind"),
     ),
     tables.edits: Rules(
@@ -360,7 +363,7 @@ RULES: dict[Table, Rules] = {
         merge=Merge.MATCHED,
         part=CopiedPart.OF_SAMPLES,
         anonymous=None,
-        typed=Typed("change", "change_id", _names("field old new")),
+        typed=Typed("change", "change_id", kept=_names("field old new")),
         generated=("subject",),
     ),
 }

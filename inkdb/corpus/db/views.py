@@ -42,9 +42,11 @@ _TABLES = {
     UNION ALL SELECT {{split}}, m.sample_id, g.part, g.fold FROM {_MEMBERS} WHERE g.part IS NOT NULL""",
     "edits": "SELECT * FROM {stored}.edits WHERE subject = 'samples'",
 }
-# Predictions and findings may name other classes than the release's. Being merged keeps those out of listings.
+# Predictions and findings may name classes that the release lacks. Those are added with `merged_into` set, which keeps
+# them out of listings.
 _OTHER_CLASSES = f""" UNION ALL SELECT id, name, details, FALSE, coalesce(merged_into, id) FROM {{stored}}.classes
     WHERE id NOT IN (SELECT class_id {_NAMES}'classes')"""
+# A statement that has no SELECT in it, such as `DELETE FROM tags WHERE tag = ?`.
 _READS_NOTHING = re.compile(r"(?s)(INSERT|UPDATE|DELETE|BEGIN|PRAGMA|ANALYZE)\b(?!.*\b(?i:SELECT)\b)")
 
 
@@ -64,7 +66,8 @@ class View:
     def clause(self) -> str:
         """The WITH clause that puts the release's frozen tables in place of the stored ones.
 
-        A copy is a corpus, so its samples keep their stored sources and the labels that their keys were made of.
+        With `for_copy`, samples keep their stored sources and imported labels. The copy is a corpus of its own, where a
+        sample's key must still fit the label that it was made of.
         """
         tables = dict(_TABLES)
         if self.for_copy:
@@ -74,6 +77,7 @@ class View:
         else:
             tables["classes"] += _OTHER_CLASSES
             source = "g.source"
+            # A member stores NULL if it was imported with its label, and '' if it was imported with none.
             imported_label = "nullif(coalesce(m.imported_label, c.name), '')"
         text = ", ".join(f"{name} AS NOT MATERIALIZED ({query})" for name, query in tables.items())
         return "WITH " + text.format(
@@ -94,6 +98,7 @@ def stored_schema(connection: Connection) -> str:
 
 
 def view_of(connection: Connection) -> View | None:
+    """The view that the connection reads through, or None if it reads the corpus as it is."""
     view: View | None = connection.get_execution_options().get("view")
     return view
 
@@ -126,6 +131,7 @@ def with_view(connection: Connection, cursor: Any, statement: str, parameters: A
 class InView(ColumnElement[bool]):
     """The condition that `column` is among the ids that `query` finds when it runs in the release `view`."""
 
+    # SQLAlchemy makes the key for its cache of compiled statements from these attributes.
     _traverse_internals = [  # noqa: RUF012
         ("column", InternalTraversal.dp_clauseelement),
         ("query", InternalTraversal.dp_clauseelement),
@@ -146,6 +152,7 @@ class InView(ColumnElement[bool]):
 
 @compiles(InView)
 def _in_view(element: InView, compiler: Any, **options: Any) -> str:
+    """The SQL for an `InView`. The WITH clause is inside the subquery, so it applies only there."""
     column = compiler.process(element.column, **options)
     query = compiler.process(element.query, **options)
     return f"({column} IN ({element.clause} {query}))"

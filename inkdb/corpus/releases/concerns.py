@@ -3,6 +3,10 @@
 `chosen` is the release's query, compiled, and `snapshot` holds what the release would freeze. The snapshot keeps the
 values that many samples share, such as writer, status and part, once in each of its `groups`. Its column `group` has
 each sample's index into those.
+
+A query may be about an earlier release, which is then its `view`. A connection with a view reads the corpus as that
+release froze it. `chosen.matches` is the query's own condition, and `chosen.where` also leaves out the samples that are
+not ok if `chosen.only_ok`.
 """
 
 from collections import Counter, defaultdict
@@ -58,6 +62,7 @@ def _sample_warnings(connection: Connection, chosen: Filter, snapshot: Snapshot)
     held = select(func.count()).select_from(samples).where(chosen.matches, HELD)
     if chosen.only_ok and (count := connection.scalar(held)):
         yield f"Left out: {counted(count, 'held sample')}. Decide on them with: inkdb review status=held"
+    # A merge marks a conflict with a tag that begins with `CONFLICT`.
     in_conflict = samples.c.id.in_(select(tags.c.sample_id).where(tags.c.tag.startswith(CONFLICT)))
     if count := listing.count(connection, chosen.narrowed(in_conflict)):
         review = command_line(["inkdb", "review", f"tag={CONFLICT}*"])
@@ -114,7 +119,7 @@ def _split_warnings(
 
 def _writer_leaks(connection: Connection, snapshot: Snapshot, sides: Sequence[Side]) -> Iterator[str]:
     """Warnings about writers who are on both sides of the split. `sides` has the side of each of the groups."""
-    same_person = same_people(connection)
+    same_person = same_people(connection)  # one id for an earlier release's writers who have been merged since
     sides_by_writer: dict[int | None, set[Side]] = defaultdict(set)
     for group, side in zip(snapshot.groups, sides, strict=True):
         person = None if group.writer is None else same_person.get(group.writer, group.writer)
@@ -189,7 +194,7 @@ def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
 
     For a release's samples, it goes by the writers' details today and not by the frozen ones.
     """
-    with viewing(connection, None):
+    with viewing(connection, view=None):
         details = WRITERS.details(connection)
         refusing = {name for name, writer_details in details.items() if refuses_consent(writer_details)}
     if not refusing:
@@ -199,8 +204,9 @@ def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
     if view:  # those are the release's own numbers, which lead to today's writers
         names = release_names.c
         frozen = select(names.writer_id).filter_by(release_id=view.release_id, subject="writers")
-        writer_ids = connection.scalars(frozen.where(among(filter(None, writer_ids), names.number))).all()
-    with viewing(connection, None):
+        numbers = [number for number in writer_ids if number]  # a sample may have no writer
+        writer_ids = connection.scalars(frozen.where(among(numbers, names.number))).all()
+    with viewing(connection, view=None):
         concerned = sorted(refusing.intersection(WRITERS.names_of(connection, writer_ids).values()))
     if not concerned:
         return []

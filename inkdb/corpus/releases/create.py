@@ -1,4 +1,9 @@
-"""Stores a snapshot as a release."""
+"""Stores a snapshot as a release.
+
+A `Snapshot` has `columns`, with a value for each sample, and `names`, with the classes, writers, sessions and sources
+by table and id. Values that many samples share are kept once in each of its `groups`. The column `group` has each
+sample's index into those.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +25,7 @@ MEMBERS_AT_ONCE = 50_000  # rows in one insert
 
 def newest(connection: Connection) -> dict[str, int]:
     """The ids of the newest sample and change, as columns of a release. What has a higher id came after it."""
-    with viewing(connection, None):
+    with viewing(connection, view=None):
         return {"last_sample": last_id(connection, schema.samples), "last_change": last_id(connection, schema.changes)}
 
 
@@ -66,6 +71,7 @@ def _store_names(connection: Connection, release_id: int, snapshot: Snapshot) ->
     A row's `number` is the id that it has in the snapshot. For an attribute, it is the place in sorted order.
     """
     writer_ids = _writer_ids(connection, snapshot)
+    # A row is the release, the subject, a number, a name, its details, and the id of the class or writer, if it is one.
     rows: list[tuple[Any, ...]] = []
     for subject, by_number in snapshot.names.items():
         for number, (name, details) in by_number.items():
@@ -83,7 +89,7 @@ def _writer_ids(connection: Connection, snapshot: Snapshot) -> dict[int, int]:
 
     The two differ only in a snapshot of another release, which has that release's numbers.
     """
-    view = view_of(connection)
+    view = view_of(connection)  # that other release, if the snapshot is of one
     if view is None:
         return {number: number for number in snapshot.names["writers"]}
     query = select(*release_names.c["number", "writer_id"]).filter_by(release_id=view.release_id, subject="writers")

@@ -1,4 +1,9 @@
-"""The changes between two releases, or since one."""
+"""The changes between two releases, or since one.
+
+Both sides are read as a `Snapshot`. Its `columns` have a value for each sample, and its `names` have the classes and
+writers by id. Values that many samples share, such as the writer and the status, are kept once in each of its `groups`.
+The column `group` has each sample's index into those.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -138,11 +143,11 @@ def _compare(
 
 def _still_in_use(before: Mapping[int, _State], today: Mapping[int, _State]) -> dict[int, _State]:
     """Today's states without those of the samples that were ok in the release, and are held or rejected now."""
-    return {
-        sample_id: state
-        for sample_id, state in today.items()
-        if state.status == "ok" or before.get(sample_id, state).status != "ok"
-    }
+
+    def was_ok(sample_id: int) -> bool:
+        return sample_id in before and before[sample_id].status == "ok"
+
+    return {sample_id: state for sample_id, state in today.items() if state.status == "ok" or not was_ok(sample_id)}
 
 
 def _writers_with_other_details(old: Snapshot, new: Snapshot) -> list[str]:
@@ -174,14 +179,14 @@ def _today(connection: Connection, release: Row[Any], warnings: list[str]) -> Sn
     except InkdbError as error:
         added = false()
         warnings.append(f"Added samples are not listed, since the release's query no longer works: {error}")
-    return take_snapshot(connection, or_(is_member([release.id]), added), None)
+    return take_snapshot(connection, or_(is_member([release.id]), added), split_id=None)
 
 
 def _would_be_added(connection: Connection, release: Row[Any]) -> Where:
     """A condition for the samples that the release would have if it were made again today.
 
-    With a split, they must match the split's query too, and be new or edited since the release. A split never grows,
-    so this stands for what a new one would have, without the samples that the old one simply left out.
+    If it has a split, they must match the split's query too, and be new or edited since the release. An older sample
+    that has not changed is one that the split left out, so it does not count as added.
     """
     wanted = compile_query(connection, parse(release.query)).where
     is_release_split = (release_splits.c.release_id == release.id, release_splits.c.own)

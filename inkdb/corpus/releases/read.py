@@ -44,6 +44,7 @@ CARD_FACTS = ("title", "licence", "credit", "language", "description", "collecti
 
 def described(connection: Connection, row: Row[Any]) -> Release:
     """The `Release` for a row of the releases table, with a warning if some of its samples were erased."""
+    # A release's `own` split is the one that was frozen with it.
     split_name = (
         select(splits.c.name).join(release_splits).where(release_splits.c.release_id == row.id, release_splits.c.own)
     )

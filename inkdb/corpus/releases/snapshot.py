@@ -95,7 +95,7 @@ class Snapshot:
             map(group_hashes.__getitem__, self.columns["group"]),
         )
         # `table` has the shape (samples, 3), with a hash in each cell. The view joins each row into one byte string.
-        table = np.hstack([np.fromiter(hashes, f"S{HASH_BYTES}", len(self))[:, None] for hashes in fields])
+        table = np.column_stack([np.fromiter(hashes, f"S{HASH_BYTES}", len(self)) for hashes in fields])
         records = table.view(f"S{len(fields) * HASH_BYTES}").ravel()
         return hashlib.sha256(np.sort(records).tobytes()).hexdigest()
 
@@ -145,6 +145,7 @@ def _names(connection: Connection, classes: set[int | None], groups: list[Shared
     """
     names = {}
     for catalog in CATALOGS:
+        # A catalog's `noun` is "class", "writer" or "session". The last two are fields of a group.
         used = classes if catalog.noun == "class" else {getattr(group, catalog.noun) for group in groups}
         rows = connection.execute(select(*catalog.table.c["id", "name", "details"]))
         names[catalog.table.name] = {row.id: Named(row.name, row.details) for row in rows if row.id in used}

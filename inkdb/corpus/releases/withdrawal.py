@@ -1,4 +1,9 @@
-"""Takes an erased writer out of the releases that had them."""
+"""Takes an erased writer out of the releases that had them.
+
+A release is stored in three tables. `release_members` has its samples, and `release_groups` the values that many of
+those share. `release_names` has its frozen classes, writers and so on, with the kind in `subject`. A frozen writer's
+`writer_id` is that writer's row today.
+"""
 
 from collections.abc import Sequence
 
