@@ -228,6 +228,8 @@ class Reading:
     left_out: Mapping[str, int] = field(default_factory=dict)  # labelled groups of ink that were not taken, by level
     recut_with: list[tuple[str, ...]] = field(default_factory=list)  # words for `recut` that may settle a held page
     only_pages: frozenset[int] | None = None  # of a scan: the others are not read, and their samples stay
+    incomplete: bool = False  # of a scan: some boxes are damaged, so a stored sample stays unless another replaces it
+    emptied: bool = False  # of a scan: its file of boxes has none, so the samples stored from it are no longer made
 
 
 class StoredSamples(Protocol):

@@ -42,7 +42,7 @@ class Annotated:
 
     `name` is the picture's name or path as the file states it, and `size` its stated width and height. `is_alone` says
     that the format has one file for each picture, so the two may share a name. `embedded` has the picture's bytes, if
-    the file contains them.
+    the file contains them. `is_damaged` says that some of its boxes could not be read.
     """
 
     file: str
@@ -51,6 +51,7 @@ class Annotated:
     size: tuple[int, int] | None = None
     is_alone: bool = False
     embedded: bytes | None = None
+    is_damaged: bool = False
 
 
 def number_of(value: Any) -> float:

@@ -33,12 +33,15 @@ def read_coco(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
     not_objects = len(whole["annotations"]) - len(entries)
     faults = Counter(["is not an object."] * not_objects)
     for entry in entries:
+        picture = pictures.get(text_of(entry.get("image_id")))
+        if picture is None:
+            faults["names an image that the file does not list."] += 1
+            continue
         try:
-            if (picture := pictures.get(text_of(entry.get("image_id")))) is None:
-                raise InputError("names an image that the file does not list.")
             box = _box(entry, names, reading.path)
         except InputError as error:
             faults[str(error)] += 1
+            picture.is_damaged = True
             continue
         facts.apply(box, _attributes(entry))
         picture.boxes.append(box)

@@ -62,6 +62,8 @@ def crop_all(pictures: Sequence[Picture], polarity: Polarity) -> list[Reading]:
             reading.sha256 = hashlib.sha256(reading.scan).hexdigest()
             for page, scan, boxes in _pages(picture, reading):
                 _add_samples(reading, page, scan, boxes, polarity, picture.attributes)
+            is_damaged = any(annotated.is_damaged for annotated in picture.annotations)
+            reading.incomplete = is_damaged or bool(reading.problems)
         except InputError as error:
             message = f"{error} Its {counted(len(picture.boxes), 'box')} stayed out."
             reading = Reading(picture.path, problems=[Problem(picture.path, None, message)])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from inkdb.errors import InputError, LineError, OtherFormat, UsageError
 from inkdb.files.archives import is_folder, plain_suffix, size_of, uncompressed
 from inkdb.files.decoding import read_bytes, text_of
-from inkdb.importer import Importer
+from inkdb.importer import ImportContext, Importer
 from inkdb.parallel.ordering import in_order
 from inkdb.records import COPY_OF, Pixels, Problem, Reading
 from inkdb.text.names import counted, some, storable
@@ -24,6 +24,7 @@ from . import origins
 from .annotations import Annotated
 from .coco import is_coco, read_coco
 from .cropping import Picture, crop_all, some_crops
+from .emptied import emptied_readings
 from .finding import Finder, is_named_after, mistaken
 from .folders import Folders, is_picture
 from .labelme import is_labelme, read_labelme
@@ -80,6 +81,10 @@ class BoxImporter(Importer):
         self._wanted = Columns(given, FIELDS)
         self._folders = Folders()
         self._yolo = YoloReader(self._folders)
+        self._is_update = False
+
+    def begin(self, context: ImportContext) -> None:
+        self._is_update = bool(context.options.get("update"))
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         return unpacked(self.read_packed(files, given))
@@ -102,10 +107,13 @@ class BoxImporter(Importer):
             notes |= dict.fromkeys(reading.notes)
             yield reading
         known = list(self._walk(self._pictures)) if self._pictures else list(filter(is_picture, files))
-        pictures, troubles = self._with_pictures(annotations, known)
+        finder = Finder(self._folders, known, self._pictures)
+        pictures, troubles = _with_pictures(annotations, finder)
         troubles.warnings += self._yolo.settle_long_rows()
         troubles.warnings += _named_otherwise(pictures)
         yield troubles
+        if self._is_update:
+            yield from emptied_readings(annotations, pictures, finder)
         self._add_origins(pictures, given, files)
         polarity: Polarity = self._ink or polarity_of(_witnesses(pictures))
         kinds = [f"{counted(count, 'file')} of {name}" for name, count in formats.items() if count]
@@ -204,37 +212,6 @@ class BoxImporter(Importer):
             for inner in self._folders.subfolders(folder):
                 yield from self._walk(inner, depth + 1)
 
-    def _with_pictures(self, annotations: list[Annotated], known: list[str]) -> tuple[list[Picture], Reading]:
-        """Find the picture of each annotation that has boxes.
-
-        Return the pictures that were found, and a reading with the problems of those that were not. `known` are the
-        paths of the pictures among the imported files, or of those in the folder `--pictures`.
-        """
-        finder = Finder(self._folders, known, self._pictures)
-        troubles = Reading("", explained=True)
-        pictures: dict[str, Picture] = {}
-        missing: dict[str, list[Annotated]] = defaultdict(list)
-        for annotated in (annotated for annotated in annotations if annotated.boxes):
-            try:
-                path, other = (annotated.file, None) if annotated.embedded else finder.picture_of(annotated)
-            except InputError as error:
-                troubles.problems.append(Problem(annotated.file, None, f"{annotated.name or 'its name'} {error}"))
-                continue
-            if path is None:
-                place = (os.path.dirname(annotated.file) or os.curdir) if annotated.is_alone else annotated.file
-                missing[place].append(annotated)
-                continue
-            if other:
-                message = f"names {other}, but was taken to be about {path}, which has its own name."
-                troubles.warnings.append(Problem(annotated.file, None, message))
-            pictures.setdefault(os.path.abspath(path), Picture(path, [])).annotations.append(annotated)
-        for picture in pictures.values():
-            for annotated in mistaken(picture.path, picture.annotations):
-                picture.annotations.remove(annotated)
-                missing[annotated.file].append(annotated)
-        troubles.problems += [_missing(place, unplaced) for place, unplaced in missing.items()]
-        return [picture for picture in pictures.values() if picture.annotations], troubles
-
     def _add_origins(self, pictures: list[Picture], given: Sequence[str], files: Sequence[str]) -> None:
         """Give each picture, as attributes, its part of the data set and the original of which it is a copy.
 
@@ -248,6 +225,36 @@ class BoxImporter(Importer):
             part = origins.part_of(picture.path, picture.annotations[0], folders, listed)
             known = {"part": part, COPY_OF: originals.get(picture.path)}
             picture.attributes = {name: storable(value) for name, value in known.items() if value}
+
+
+def _with_pictures(annotations: list[Annotated], finder: Finder) -> tuple[list[Picture], Reading]:
+    """Find the picture of each annotation that has boxes, with `finder`.
+
+    Return the pictures that were found, and a reading with the problems of those that were not.
+    """
+    troubles = Reading("", explained=True)
+    pictures: dict[str, Picture] = {}
+    missing: dict[str, list[Annotated]] = defaultdict(list)
+    for annotated in (annotated for annotated in annotations if annotated.boxes):
+        try:
+            path, other = (annotated.file, None) if annotated.embedded else finder.picture_of(annotated)
+        except InputError as error:
+            troubles.problems.append(Problem(annotated.file, None, f"{annotated.name or 'its name'} {error}"))
+            continue
+        if path is None:
+            place = (os.path.dirname(annotated.file) or os.curdir) if annotated.is_alone else annotated.file
+            missing[place].append(annotated)
+            continue
+        if other:
+            message = f"names {other}, but was taken to be about {path}, which has its own name."
+            troubles.warnings.append(Problem(annotated.file, None, message))
+        pictures.setdefault(os.path.abspath(path), Picture(path, [])).annotations.append(annotated)
+    for picture in pictures.values():
+        for annotated in mistaken(picture.path, picture.annotations):
+            picture.annotations.remove(annotated)
+            missing[annotated.file].append(annotated)
+    troubles.problems += [_missing(place, unplaced) for place, unplaced in missing.items()]
+    return [picture for picture in pictures.values() if picture.annotations], troubles
 
 
 def _missing(place: str, annotations: list[Annotated]) -> Problem:

@@ -39,6 +39,7 @@ def read_labelme(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
             box = LabelledBox(_sides(shape), text_of(shape.get("label")) or None, reading.path)
         except InputError as error:
             reading.problems.append(Problem(reading.path, None, f"shape {number} {error}"))
+            picture.is_damaged = True
             continue
         group = text_of(shape.get("group_id")) if shape.get("shape_type") == "polygon" else ""
         first = groups.setdefault((group, box.label or ""), box) if group else box

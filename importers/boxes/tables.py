@@ -72,6 +72,7 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
             box = _box(row, way, columns, page, reading.path, line)
         except InputError as error:
             reading.problems.append(Problem(reading.path, line, str(error)))
+            picture.is_damaged = True
             continue
         picture.boxes.append(facts.apply(box, row))
         stated_sizes[box] = None

@@ -27,6 +27,7 @@ def read_tesseract(text: str, reading: Reading) -> list[Annotated]:
         if match is None:
             message = "is not a character with its left, bottom, right, top and page."
             reading.problems.append(Problem(reading.path, number, message))
+            picture.is_damaged = True
             continue
         sides = bounds_of(match["sides"].split())
         page = int(match["page"] or 0)

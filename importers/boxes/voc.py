@@ -22,6 +22,7 @@ def read_voc(root: Element, reading: Reading) -> list[Annotated]:
             box = LabelledBox(_sides(entry), _text(entry, "name") or None, reading.path, entry.sourceline)
         except InputError as error:
             reading.problems.append(Problem(reading.path, entry.sourceline, f"the object {error}"))
+            picture.is_damaged = True
             continue
         box.attributes = {flag: "yes" for flag in _FLAGS if _text(entry, flag) == "1"}
         if _is_turned(entry):

@@ -18,6 +18,7 @@ from inkdb.text.names import counted
 from ..columns import Columns, Facts
 from ..rows import named_rows
 from .annotations import Annotated, LabelledBox, Sides, bounds_of, doubt, number_of
+from .exported import facts_for
 from .folders import Folders
 from .keypoints import BOX_NUMBERS, Kind, kind_of_row, kind_of_set
 
@@ -91,6 +92,7 @@ class YoloReader:
                 box = _box(index, numbers, names, reading.path, number)
             except InputError as error:
                 reading.problems.append(Problem(reading.path, number, str(error)))
+                picture.is_damaged = True
                 continue
             picture.boxes.append(box)
             self._note_if_long(box, numbers, names)
@@ -168,32 +170,20 @@ class YoloReader:
     def _add_exported_facts(self, boxes: Sequence[LabelledBox], home: str, reading: Reading) -> None:
         """If inkdb exported these boxes, give them the ids, writers and sessions in the export's own table.
 
-        That table is looked for in the folder `home`, and `reading` is that of the boxes' file. Once the file has been
-        edited, its lines may have moved. The boxes then get only what all its rows had in common.
+        That table is looked for in the folder `home`, and `reading` is that of the boxes' file.
         """
         if home not in self._exported:
             self._exported[home] = _exported_rows(home, self._folders)
         rows = self._exported[home].get(os.path.relpath(reading.path, home or ".").replace(os.sep, "/"))
         if not rows:
             return
-        now = [(str(box.line), box.label) for box in boxes]
-        as_exported = [(row["line"], row["label"]) for row in rows]
-        if now != as_exported:
-            common = _common_values(rows)
-            if "writer" in rows[0] and "writer" not in common:
-                message = f"no longer matches {OWN_TABLE} and had several writers, so its boxes have none."
-                reading.warnings.append(Problem(reading.path, None, message))
-            rows = [common | {"id": ""}] * len(boxes)
-        for box, row in zip(boxes, rows, strict=True):
-            Facts(Columns({"label": ""}, {}), row, used=("boxes_file", "line", "label")).apply(box, row)
-
-
-def _common_values(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return the cells that have the same value in all the rows, by column."""
-    common = rows[0]
-    for row in rows[1:]:
-        common = {name: value for name, value in common.items() if row.get(name) == value}
-    return common
+        facts = facts_for(boxes, rows)
+        unknown = sum("writer" not in row for row in facts)
+        if unknown and "writer" in rows[0]:
+            message = f"had several writers, and {OWN_TABLE} no longer tells the writer of {counted(unknown, 'box')}."
+            reading.warnings.append(Problem(reading.path, None, message))
+        for box, row in zip(boxes, facts, strict=True):
+            Facts(Columns({"label": ""}, {}), row, used=("boxes_file", "line", "label", "box")).apply(box, row)
 
 
 def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]]]:

@@ -61,7 +61,9 @@ class EarlierSources:
         paths = {}
         for file in files:
             same_bytes = {row.path for row in by_hash[file.reading.sha256] if row.path not in self._paths}
-            paths[file] = _spellings(file.reading.path) | same_bytes
+            paths[file] = _spellings(file.reading.path)
+            if not file.reading.emptied:  # a copy without boxes says nothing about the original's
+                paths[file] |= same_bytes
         by_path = _sources_by(connection, sources.c.path, chain.from_iterable(paths.values()), import_id)
         earlier = {}
         for file in files:

@@ -128,10 +128,17 @@ def _compare_cuts(
     least_overlap = 1 if result.file.reading.exact_boxes else SAME_CUT
     pairs, result.recut, left = _pair_by_box(incoming, stored, least_overlap)
     not_retired = [row for row in left if row.imported_status != "rejected"]
+    if result.file.reading.incomplete:
+        not_retired = [row for row in not_retired if _is_replaced(row, result.recut)]
     result.gone = [row for row in not_retired if not row.reviews]
     result.reviewed_gone = [row for row in not_retired if row.reviews]
     _hold_in_the_way(result.recut, [row for row in left if row.reviews])
     return pairs
+
+
+def _is_replaced(row: Stored, recut: Sequence[PendingSample]) -> bool:
+    """True if one of the new cuts in `recut` is of the same character as the stored `row`."""
+    return any(_overlap(pending, row).of_union >= SAME_CUT for pending in recut)
 
 
 def _has_same_options(

@@ -110,8 +110,8 @@ class Ingest:
         self.summary.problems += reading.problems
         self.summary.warnings += self._held.warnings_of(reading)
         self.summary.already_present += reading.present
-        if reading.samples:
-            self.summary.files += 1
+        if reading.samples or reading.emptied:
+            self.summary.files += bool(reading.samples)
             file = pack_file(reading, self._copies)
             if self._writer_of:
                 for pending in file.samples:

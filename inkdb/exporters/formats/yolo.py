@@ -22,11 +22,14 @@ def write(job: Job) -> None:
             (job.folder / part / LABELS).mkdir(exist_ok=True)
             stem, _ = os.path.splitext(os.path.basename(page.path))
             path = f"{LABELS}/{stem}.txt"
-            write_file(job, part, path, _lines(page, numbers).encode())
+            boxes = _boxes(page)
+            lines = [f"{numbers[facts['label']]} {box}\n" for box, facts in zip(boxes, page.facts, strict=True)]
+            write_file(job, part, path, "".join(lines).encode())
             count = len(page.facts)
             columns: Block = {"boxes_file": [path_in(part, path)] * count, "line": list(range(1, count + 1))}
             for name in page.facts[0]:
                 columns[name] = [facts[name] for facts in page.facts]
+            columns["box"] = boxes  # by which an import knows a box again after its file has been edited
             write_rows(columns)
     _write_data_yaml(job, list(numbers))
 
@@ -45,11 +48,11 @@ def _write_data_yaml(job: Job, labels: list[str]) -> None:
         job.warnings.append("data.yaml has no val part, which Ultralytics needs. Export a split made with --val.")
 
 
-def _lines(page: PageFile, numbers: dict[str, int]) -> str:
-    """A line for each box: its class number, and its centre and size as shares of the page."""
-    lines = []
-    for (x, y, width, height), facts in zip(page.boxes, page.facts, strict=True):
+def _boxes(page: PageFile) -> list[str]:
+    """The text of each box: its centre and size as shares of the page."""
+    boxes = []
+    for x, y, width, height in page.boxes:
         middle = (x + width / 2) / page.width, (y + height / 2) / page.height
         shares = *middle, width / page.width, height / page.height
-        lines.append(f"{numbers[facts['label']]} {' '.join(f'{share:.8f}' for share in shares)}\n")
-    return "".join(lines)
+        boxes.append(" ".join(f"{share:.8f}" for share in shares))
+    return boxes

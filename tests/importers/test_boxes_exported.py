@@ -1,0 +1,31 @@
+"""A YOLO export that is edited and imported again."""
+
+from pathlib import Path
+
+import boxed
+import pytest
+from boxed import picture
+
+import inkdb
+
+EDITS = {
+    "deleted": (lambda lines: lines[1:], ["w70", "w20"]),
+    "reordered": (lambda lines: lines[::-1], ["w20", "w70", "w10"]),
+    "moved a little": (lambda lines: ["0 0.16 0.25 0.2 0.36", lines[2]], ["w10", "w20"]),
+    "added": (lambda lines: ["0 0.8 0.8 0.1 0.1", *lines], [None, "w10", "w70", "w20"]),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_each_box_keeps_its_own_writer(corpus, edit):
+    change, writers = EDITS[edit]
+    picture("set/a.png")
+    boxed.table("set/a.csv", "file,label,writer,x,y,w,h", lambda _, x, *rest: ("a.png", "a", f"w{x}", x, *rest))
+    corpus.import_boxes("set")
+    corpus.export("yolo", "out")
+    (labels,) = Path("out/labels").iterdir()
+    labels.write_text("\n".join(change(labels.read_text().splitlines())))
+    with inkdb.open("other.inkdb", create=True) as other:
+        summary = other.import_boxes("out")
+        assert [sample.writer for sample in other.select("id=*")] == writers
+        assert len(summary.warnings) == writers.count(None)

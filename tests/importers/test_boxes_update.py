@@ -1,0 +1,74 @@
+"""Files of boxes that were edited after their import."""
+
+import boxed
+import pytest
+from boxed import BOXES, picture, stored
+from builders import write
+
+# How to write each format, and a typo in its first box.
+TYPOS = {
+    "yolo": (lambda: boxed.yolo("set/a.txt"), "0.15", "0.l5"),
+    "yolo, off the picture": (lambda: boxed.yolo("set/a.txt"), "0.15", "1.5"),
+    "voc": (lambda: boxed.voc("set/a.xml", "a.png"), ">11<", ">l1<"),
+    "labelme": (lambda: boxed.labelme("set/a.json", "a.png"), "[50, 8]", "[50]"),
+    "coco": (lambda: boxed.coco("set/all.json", "a.png"), "[10, 8, ", "[10, "),
+    "tesseract": (lambda: boxed.tesseract("set/a.box"), "no 10 68", "no 10 6B"),
+    "table": (lambda: boxed.table("set/a.csv", "file,label,x,y,w,h", lambda *row: ("a.png", *row)), "no,10", "no,l0"),
+}
+
+
+@pytest.fixture(autouse=True)
+def page(corpus):
+    picture("set/a.png")
+    boxed.yaml_names("set/data.yaml")
+
+
+@pytest.mark.parametrize("format", TYPOS)
+def test_a_typo_is_reported_and_leaves_its_sample(corpus, format):
+    write_boxes, right, wrong = TYPOS[format]
+    path = write_boxes()
+    corpus.import_boxes("set")
+    write(path, path.read_text("utf-8").replace(right, wrong, 1))
+    assert len(corpus.import_boxes("set", update=True).problems) == 1
+    assert stored(corpus) == BOXES
+
+
+def test_other_corrections_are_applied_beside_a_typo(corpus):
+    boxed.yolo("set/a.txt")
+    corpus.import_boxes("set")
+    changed = [BOXES[0], ("no", BOXES[1][1]), ("க", (22, 66, 48, 46))]
+    path = boxed.yolo("set/a.txt", changed)
+    write(path, path.read_text().replace("0.15", "0.l5", 1))
+    corpus.import_boxes("set", update=True)
+    assert stored(corpus) == changed
+
+
+def test_update_removes_a_pictures_last_box(corpus):
+    boxed.yolo("set/a.txt", BOXES[:1])
+    corpus.import_boxes("set")
+    write("set/a.txt", "")
+    assert corpus.import_boxes("set", update=True).retired == 1
+    assert stored(corpus) == []
+    corpus.undo()
+    assert stored(corpus) == BOXES[:1]
+
+
+def test_a_typo_in_the_only_box_does_not_remove_it(corpus):
+    boxed.yolo("set/a.txt", BOXES[:1])
+    corpus.import_boxes("set")
+    write("set/a.txt", "0 15 0.25 0.2 0.36")
+    assert corpus.import_boxes("set", update=True).problems
+    assert stored(corpus) == BOXES[:1]
+
+
+def test_an_empty_file_removes_nothing_that_another_file_or_a_copy_has(corpus):
+    boxed.coco("set/all.json", "a.png")
+    corpus.import_boxes("set")
+    write("set/a.txt", "")
+    corpus.import_boxes("set", update=True)
+    picture("other/copy.png")
+    write("other/copy.txt", "")
+    picture("other/b.png", 1)
+    boxed.coco("other/all.json", "b.png")
+    corpus.import_boxes("other", update=True)
+    assert stored(corpus) == BOXES * 2
