@@ -71,10 +71,15 @@ ON_BOTH = {
 }
 
 
+def names_in(path):
+    """The name of a test file, and those of its folders below `tests`."""
+    return set(path.relative_to(Path(__file__).parent).parts)
+
+
 def pytest_generate_tests(metafunc):
     """Given a server, the tests of what is stored and queried run on it too."""
     path = metafunc.definition.path
-    wanted = ON_BOTH & {path.name, path.parent.name} and not metafunc.definition.get_closest_marker("file_only")
+    wanted = ON_BOTH & names_in(path) and not metafunc.definition.get_closest_marker("file_only")
     if SERVER and wanted and "corpus" in metafunc.fixturenames:
         metafunc.parametrize("corpus", ["file", "server"], indirect=True)
 
@@ -104,11 +109,7 @@ def pytest_collection_modifyitems(items):
     """Mark the long tests, before `-m` chooses among them."""
     for item in items:
         is_on_server = hasattr(item, "callspec") and item.callspec.params.get("corpus") == "server"
-        if (
-            is_on_server
-            or LONG_FIXTURES & set(item.fixturenames)
-            or LONG_PATHS & {item.path.name, item.path.parent.name}
-        ):
+        if is_on_server or LONG_FIXTURES & set(item.fixturenames) or LONG_PATHS & names_in(item.path):
             item.add_marker(pytest.mark.long)
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import Connection, Row, Select, Table, func, select
 
 T = TypeVar("T")
 AT_ONCE = 100  # rows in one INSERT
@@ -19,6 +19,12 @@ LEAST_ANALYZED = 1000  # added rows from which PostgreSQL's statistics are looke
 def chunks(items: Sequence[T], size: int = CHUNK) -> Iterator[Sequence[T]]:
     for start in range(0, len(items), size):
         yield items[start : start + size]
+
+
+def row_blocks(connection: Connection, query: Select[*tuple[Any, ...]], size: int) -> Iterator[Sequence[Row[Any]]]:
+    """Yield the query's rows, up to `size` at a time. Its cursor is closed also if the caller stops early."""
+    with connection.execute(query.execution_options(yield_per=size)) as result:
+        yield from result.partitions()
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from sqlalchemy import (
     select,
 )
 
-from inkdb.corpus.db.bulk import chunks
+from inkdb.corpus.db.bulk import chunks, row_blocks
 from inkdb.corpus.db.schema import NOT_OK, attribute_names, predictions, samples, sources, tags
 from inkdb.corpus.db.views import view_of
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
@@ -128,7 +128,7 @@ def blocks(
     writers: dict[int, str] = {}
     sessions: dict[int, str] = {}
     tagged = connection.scalar(select(tags.c.sample_id).limit(1)) is not None
-    for rows in connection.execute(query.execution_options(yield_per=BLOCK)).partitions():
+    for rows in row_blocks(connection, query, BLOCK):
         values = list(zip(*rows, strict=True))  # a tuple for each selected column
         stored: dict[str, Any] = dict(zip((column.name for column in columns), values, strict=False))
         predicted = values[len(columns) :]

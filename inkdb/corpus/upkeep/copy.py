@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 
 from inkdb.corpus.db import schema
-from inkdb.corpus.db.bulk import insert_columns
+from inkdb.corpus.db.bulk import insert_columns, row_blocks
 from inkdb.corpus.db.schema import edits, originals, samples, split_members
 from inkdb.corpus.db.table_rules import RULES, CopiedPart, target_of
 from inkdb.corpus.db.views import view_of
@@ -48,8 +48,8 @@ def is_empty(connection: Connection) -> bool:
 
 def streamed(connection: Connection, query: Select[Any], size: int = ROWS_AT_ONCE) -> Iterator[list[Row]]:
     """Yield the query's rows as dictionaries, in lists of up to `size`."""
-    for rows in connection.execute(query.execution_options(yield_per=size)).mappings().partitions():
-        yield [dict(row) for row in rows]
+    for rows in row_blocks(connection, query, size):
+        yield [row._asdict() for row in rows]
 
 
 def rows_of(connection: Connection, table: Table, *where: ColumnElement[bool]) -> Iterator[list[Row]]:
@@ -151,7 +151,7 @@ def _copy_values(source: Connection, target: Connection, table: Table, where: Co
     """
     columns = [cast(column, Text) if isinstance(column.type, JSON) else column for column in table.columns]
     query = select(*columns).where(where).order_by(*table.primary_key)
-    for rows in source.execute(query.execution_options(yield_per=RULES[table].rows_at_once)).partitions():
+    for rows in row_blocks(source, query, RULES[table].rows_at_once):
         by_column = zip(*rows, strict=True)
         insert_columns(target, table, dict(zip(table.columns.keys(), by_column, strict=True)))
 

@@ -41,6 +41,7 @@ def test_a_sound_corpus_passes(full, cli):
         ("DROP TABLE tags", "no such table: tags"),
     ],
 )
+@pytest.mark.file_only
 def test_each_kind_of_damage_is_named(full, cli, script, message):
     damage(script)
     outcome = cli("check")
@@ -59,12 +60,14 @@ def test_each_kind_of_damage_is_named(full, cli, script, message):
         "UPDATE models SET description = json_set(description, '$.parts', 3)",
     ],
 )
+@pytest.mark.file_only
 def test_a_strangers_model_cannot_ask_for_more_than_it_holds(full, cli, script):
     damage(script)
     outcome = cli("predict", "r", "split=s/train")
     assert (outcome.status, "damaged" in outcome.err) == (1, True), outcome.err
 
 
+@pytest.mark.file_only
 def test_each_kind_of_file_that_cannot_be_used_has_its_own_message(digits, cli, monkeypatch):
     digits.close()
     sound, said = Path("corpus.inkdb").read_bytes(), {}
@@ -92,6 +95,7 @@ def test_each_kind_of_file_that_cannot_be_used_has_its_own_message(digits, cli, 
     assert [[kind for kind in said if kind in text] for text in said.values()] == [[kind] for kind in said]
 
 
+@pytest.mark.file_only
 def test_overwritten_pages_are_found_and_never_backed_up(digits, cli):
     digits.close()
     data = bytearray(Path("corpus.inkdb").read_bytes())
@@ -101,6 +105,7 @@ def test_overwritten_pages_are_found_and_never_backed_up(digits, cli):
     assert not Path("copy.inkdb").exists()
 
 
+@pytest.mark.file_only
 def test_a_backup_is_whole_and_overwrites_nothing(full, cli):
     assert cli("backup", "copy.inkdb").status == 0
     assert dump("copy.inkdb", but=["backups"]) == dump("corpus.inkdb", but=["backups"])
@@ -110,6 +115,7 @@ def test_a_backup_is_whole_and_overwrites_nothing(full, cli):
     assert str(Path("copy.inkdb").resolve()) in full.erase_writer("w1").backups
 
 
+@pytest.mark.file_only
 def test_a_backup_made_while_another_writes_is_of_one_moment(digits):
     stop = threading.Event()
 
