@@ -40,8 +40,10 @@ def back_up(database: Database, place: str, force: bool) -> Path:
 
 
 def backups_beside(path: Path | None) -> list[str]:
-    """The copies that migrations have left next to a corpus file."""
+    """The copies that migrations have left next to a corpus file, and next to the link that `path` may be."""
     if path is None:
         return []
-    copies = path.resolve().parent.glob(f"{glob.escape(path.name)}*.backup")
+    copies: set[Path] = set()
+    for file in (path.resolve(), path.parent.resolve() / path.name):
+        copies.update(file.parent.glob(f"{glob.escape(file.name)}*.backup"))
     return [str(copy) for copy in sorted(copies)]

@@ -77,9 +77,9 @@ def _free_backup_path(path: Path, revision: str) -> Path:
 
 def back_up(path: Path, revision: str) -> None:
     """Copy the corpus, which is in the format `revision`, to a new file beside it."""
-    backup = _free_backup_path(path, revision)
+    backup = _free_backup_path(path.resolve(), revision)  # not beside a link, which an erasure may not know of
     # A copy that is cut short must not pass for a backup.
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial = backup.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(partial)) as target:
             target.execute("PRAGMA fullfsync = ON")

@@ -1,8 +1,10 @@
+import lzma
 from pathlib import Path
 
 import pytest
 from builders import digits_file, dump, here, write
 from sheets import sheet
+from snapshots import HERE
 from sqlalchemy import Pool, event
 
 import inkdb
@@ -51,6 +53,17 @@ def test_it_names_the_models_that_learnt_from_the_writer_and_the_backups(full):
     assert full.erase_writer("w5").runs == ()
     done = full.erase_writer(trained)
     assert (done.runs, [Path(path).name for path in done.backups]) == (("r",), ["corpus.inkdb.format-0000.backup"])
+
+
+def test_it_names_the_backups_of_a_corpus_that_was_migrated_through_a_link():
+    write("real/data.inkdb", lzma.decompress((HERE / "format-0007.inkdb.xz").read_bytes()))
+    Path("link.inkdb").symlink_to("real/data.inkdb")
+    write("link.inkdb.format-0000.backup", b"")
+    beside_link = str(Path("link.inkdb.format-0000.backup").resolve())
+    beside_file = str(Path("real/data.inkdb.format-0007.backup").resolve())
+    for path, expected in (("link.inkdb", {beside_link, beside_file}), ("real/data.inkdb", {beside_file})):
+        with inkdb.open(path) as corpus:
+            assert expected <= set(corpus.erase_writer(corpus.writers.names()[0], dry_run=True).backups)
 
 
 def test_a_short_name_leaves_other_text_alone(digits):
