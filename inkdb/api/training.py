@@ -97,7 +97,8 @@ class Training:
                 )
             split = describe_split(connection, name)
         test_warnings = tested.warnings if tested else ()
-        return Split.of(split, self._database, *chosen.warnings, *test_warnings, *split_warnings)
+        val_warnings = validated.warnings if validated else ()
+        return Split.of(split, self._database, *chosen.warnings, *test_warnings, *val_warnings, *split_warnings)
 
     def split(self, name: str, *, release: str | None = None) -> Split:
         """The split that is called `name`.

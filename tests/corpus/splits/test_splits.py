@@ -123,3 +123,9 @@ def test_n_of_each_class_train(digits, by, tested):
     split = digits.create_split("s", train_per_class=4, by=by)
     assert {s.samples for s in digits.select("split=s/train").stats_by("class").values()} == {4}
     assert (split.parts["test"].samples, bool(split.shared_writers)) == (tested, by == "sample")
+
+
+def test_a_mistyped_name_is_warned_of_in_either_part(digits):
+    split = digits.create_split("s", test_where="writer=w1,w11", val_where="writer=w2,w22")
+    assert split.warnings[0].startswith("No writer matches 'w11'")
+    assert split.warnings[1].startswith("No writer matches 'w22'")
