@@ -36,7 +36,7 @@ LAYOUT = "layout"  # the header of a scan that has its layout's rows, in JSON
 COPY_OF = "copy_of"  # the attribute that names the picture which a sample's page is an augmented copy of
 LEVEL = "level"  # the attribute that says whether a pen trace is a character, a word or a line
 SHEET = "sheet"  # the attribute that has a printed page's code, and the header of a file that shows such pages
-CHECKS = ("label", "duplicate", "leak", "outlier", "writer")
+CHECKS = ("label", "duplicate", "leak", "outlier", "writer")  # the audit's
 
 
 def no_progress(step: str, done: int, total: int) -> None:
@@ -44,6 +44,7 @@ def no_progress(step: str, done: int, total: int) -> None:
 
 
 def _png_of(data: Ink | Glyph) -> bytes:
+    """The picture that a notebook shows for the sample."""
     from inkdb.imaging.png_files import preview_png
 
     return preview_png(data)
@@ -176,7 +177,7 @@ def code_of(reason: str | None) -> str | None:
 
 
 def reason_columns(reason: str | None) -> dict[str, str | None]:
-    """A reason as it is stored."""
+    """The values of the two columns in which a sample's reason is stored."""
     return {"reason": reason and str(reason), "reason_code": code_of(reason)}
 
 

@@ -47,7 +47,7 @@ def _tile(tile: Tile, size: int) -> Json:
 
 
 def tiles(call: Call) -> Json:
-    """Up to `count` tiles of a listing from `start`, drawn at `size` pixels."""
+    """Up to `count` tiles of a listing from `start`, drawn at `size` pixels. An erased sample's tile is None."""
     size = max(call.number("size", LARGEST_TILE), SMALLEST_TILE)
     listed = _listing(call).tiles(call.number("start"), call.number("count", MOST_TILES))
     return {"tiles": [tile and _tile(tile, size) for tile in listed]}

@@ -21,10 +21,12 @@ from inkdb.workbench.people import People, Person
 from inkdb.workbench.sessions import Sessions
 
 Json = dict[str, Any]
-LARGEST = 1 << 31
+LARGEST = 1 << 31  # every number in a request is below this
 MOST_DIGITS = 10  # of a number below `LARGEST`
+# A query's term about a writer's detail: writer.age=41 or writer.town="St Ives"
 _WRITER_DETAIL = re.compile(r"""(?i)\bwriter\.(?:"(?:[^"\\]|\\.)*"|[^\s)])+""")
 
+# The roles that may call an endpoint.
 EVERYONE = frozenset({"owner", "reviewer", "voter", "viewer"})
 SEEING = frozenset({"owner", "reviewer", "viewer"})
 DECIDING = frozenset({"owner", "reviewer"})

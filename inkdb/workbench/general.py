@@ -53,7 +53,7 @@ def counts(call: Call) -> Json:
 
 def undo(call: Call) -> Json:
     """Undo the caller's last change, if that is still the `change` that the browser's button showed."""
-    last_change = call.corpus.change()
+    last_change = call.corpus.change()  # with no id, the caller's last one
     if last_change.id != call.number("change"):
         raise ConflictError(f"Nothing was undone: your last change is now another ({last_change.summary}).")
     return {"change": change_json(call, call.corpus.undo(last_change.id))}

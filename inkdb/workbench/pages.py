@@ -104,6 +104,7 @@ def _row_after_steps(call: Call) -> tuple[Review, RowFix]:
     seen = dict(call.pairs("seen"))
     versions = {card.sample.id: card.version for card in row.cards}
     if seen and seen != versions:
+        # A sample's version is the id of its last change, or 0.
         newest = call.corpus.change(max(versions.values()) or None)
         raise ConflictError(f"Not saved: {newest.by} changed this row meanwhile. Open it again.")
     for step in call.parts("steps")[:MOST_STEPS]:
@@ -131,7 +132,8 @@ def _take_step(row: RowFix, step: Call) -> None:
 def row(call: Call) -> Json:
     """The row's pieces and its layout's labels, as they pair up after the steps. Nothing is stored.
 
-    A piece's `gap` is the likeliest place to split it, as a percentage of its width.
+    A piece is a glyph of the row, perhaps joined or split. Its `gap` is the likeliest place to split it, as a
+    percentage of its width.
     """
     _, fix = _row_after_steps(call)
     pieces = [

@@ -91,6 +91,7 @@ class Workbench(Listener):
             self._people.withdraw(role, name)
 
     def _links_of(self, role: str) -> dict[str, str]:
+        """The link of each person with this role, by their name."""
         return {
             person.name: self._link(secret) for person, secret in self._people.secrets.items() if person.role == role
         }
@@ -111,12 +112,12 @@ class Workbench(Listener):
         routes = static_routes("inkdb.workbench", guard)
         for name, endpoint in ENDPOINTS.items():
             methods = ["GET" if endpoint.picture else "POST"]
-            routes.append(Route(f"/{{secret}}/api/{name}", guard.around(self._calling(endpoint)), methods=methods))
+            routes.append(Route(f"/{{secret}}/api/{name}", guard.around(self._handler(endpoint)), methods=methods))
         application = Starlette(routes=routes)
         application.router.redirect_slashes = False
         return application
 
-    def _calling(self, endpoint: Endpoint) -> Handler:
+    def _handler(self, endpoint: Endpoint) -> Handler:
         """The handler of an endpoint. It checks the person's role, reads the request, and answers in a thread."""
 
         async def handle(request: Request, person: Person) -> Response:
@@ -124,14 +125,15 @@ class Workbench(Listener):
                 raise HTTPException(403, "Your link does not allow that.")
             if endpoint.writes and self._shared.corpus.is_read_only:
                 raise HTTPException(403, "The corpus is read-only, so nothing can be changed.")
-            sent = dict(request.query_params) if endpoint.picture or endpoint.upload else await json_body(request)
+            has_values_in_address = endpoint.picture or endpoint.upload
+            sent = dict(request.query_params) if has_values_in_address else await json_body(request)
             upload = await file_body(request, endpoint.upload) if endpoint.upload else b""
-            return await run_in_threadpool(_answer, endpoint, Call(self._shared, person, sent, upload))
+            return await run_in_threadpool(_respond, endpoint, Call(self._shared, person, sent, upload))
 
         return handle
 
 
-def _answer(endpoint: Endpoint, call: Call) -> Response:
+def _respond(endpoint: Endpoint, call: Call) -> Response:
     """Run an endpoint, and turn its result or its error into a response.
 
     A decision has been committed by the time that this returns.

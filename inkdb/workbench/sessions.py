@@ -38,6 +38,7 @@ class Sessions(Generic[Work]):
         token = secrets.token_hex(8)
         with self._lock:
             self._held[token] = _Held(person, work, threading.Lock())
+            # The entries are in order of use, so these slices are all but the most recent ones.
             persons_tokens = [key for key, held in self._held.items() if held.person == person]
             gone = [self._held.pop(key) for key in persons_tokens[: -self._each]]
             gone += [self._held.pop(key) for key in list(self._held)[: -self._most]]

@@ -42,7 +42,8 @@ def change_json(call: Call, change: Change | None) -> Json | None:
 def card_json(call: Call, cards: Cards, card: Card) -> Json:
     """The JSON of a card, with all that helps to decide about its sample.
 
-    `cards` finds the samples to compare it with. Only the owner gets the writer's details.
+    `cards` finds the samples to compare it with. `best` are the labels to offer, with their confidences, and `judge`
+    names their source, such as "the audit". Only the owner gets the writer's details.
     """
     sample = card.sample
     examples = _examples_json(cards, card)
@@ -68,7 +69,7 @@ def _examples_json(cards: Cards, card: Card) -> list[Json]:
     """The rows of samples to compare a card with. A row that would be empty is left out."""
     others, copies = cards.peers(card)
     rows: list[tuple[str, str | None, list[Ink | Glyph]]] = []
-    for name in (card.sample.label, card.rival):
+    for name in (card.sample.label, card.rival):  # the rival is the likeliest other label
         if name is not None:
             rows.append(("Typical", name, cards.typical(name, card)))
     rows.append(("Copies", None, copies))

@@ -44,10 +44,11 @@ class EarlierSources:
         The sources of the running import, `import_id`, do not count.
         """
         earlier = self._by_path_or_bytes(connection, files, import_id)
+        # A file that was both moved and edited is known by its samples, if it has several and is no scan.
         unknown = [file for file in files if not earlier[file] and len(file.samples) > 1 and not file.reading.scan]
-        homes = self._homes(connection, unknown)
+        holders = self._vanished_holders(connection, unknown)
         for file in unknown:
-            former_paths = (*self._vanished(connection, file), *homes[file])
+            former_paths = (*self._vanished_namesakes(connection, file), *holders[file])
             for rows in _sources_by(connection, sources.c.path, former_paths, import_id).values():
                 if _mostly_in(connection, rows, file):
                     earlier[file] += rows
@@ -62,7 +63,7 @@ class EarlierSources:
         for file in files:
             same_bytes = {row.path for row in by_hash[file.reading.sha256] if row.path not in self._paths}
             paths[file] = _spellings(file.reading.path)
-            if not file.reading.emptied:  # a copy without boxes says nothing about the original's
+            if not file.reading.emptied:  # a copy of a scan with no boxes must not retire the original's
                 paths[file] |= same_bytes
         by_path = _sources_by(connection, sources.c.path, chain.from_iterable(paths.values()), import_id)
         earlier = {}
@@ -70,22 +71,22 @@ class EarlierSources:
             earlier[file] = [row for path in sorted(paths[file]) for row in by_path[path]]
         return earlier
 
-    def _homes(self, connection: Connection, files: Sequence[PendingFile]) -> dict[PendingFile, set[str]]:
+    def _vanished_holders(self, connection: Connection, files: Sequence[PendingFile]) -> dict[PendingFile, set[str]]:
         """For each file, the stored paths, no longer on disk, that some of its samples were imported from."""
         probes: dict[bytes, PendingFile] = {}
         for file in files:
             step = math.ceil(len(file.samples) / PROBES)
             for pending in file.samples[::step]:
                 probes[pending.key] = file
-        homes: dict[PendingFile, set[str]] = defaultdict(set)
+        holders: dict[PendingFile, set[str]] = defaultdict(set)
         query = select(samples.c.key, sources.c.path).join_from(samples, sources)
         for keys in chunks(list(probes)):
             for key, path in connection.execute(query.where(samples.c.key.in_(keys))):
                 if path not in self._paths and not is_file(path):
-                    homes[probes[key]].add(path)
-        return homes
+                    holders[probes[key]].add(path)
+        return holders
 
-    def _vanished(self, connection: Connection, file: PendingFile) -> list[str]:
+    def _vanished_namesakes(self, connection: Connection, file: PendingFile) -> list[str]:
         """The stored paths with this file's base name that are no longer on disk, and so may be where it was.
 
         There are none if the name is too common to tell anything.

@@ -1,4 +1,7 @@
-"""Keeps what an import says of a page's held characters true to what waits for review."""
+"""Corrects an import's warnings about held characters, so that they count only those that wait for review.
+
+An entry of a summary's `recut_with` is a scan's path, followed by the words to give `inkdb recut` for it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -33,7 +36,10 @@ class _HeldInFile:
 
 
 class HeldCharacters:
-    """Tracks which of the characters that the importer held will wait for review. It cannot know of decisions."""
+    """Tracks which of the characters that the importer held will wait for review.
+
+    The importer also counts those that the corpus has already, and that someone has decided on.
+    """
 
     def __init__(self) -> None:
         self._files: dict[tuple[str, str], _HeldInFile] = {}
@@ -106,5 +112,8 @@ def _selects_any(words: Sequence[str], pages: set[int]) -> bool:
 
 
 def _is_decided(row: Stored) -> bool:
-    """True if a stored sample is not held, and would not be after a new cut that holds it."""
+    """True if a stored sample is not held, and would not be after a new cut that holds it.
+
+    That is so if it was reviewed, or if it came in held and has been settled since.
+    """
     return row.status != "held" and bool(row.reviews or row.imported_status == "held")

@@ -49,8 +49,9 @@ class Store:
         ]
         ids = numbered(connection, samples, lambda: insert_columns(connection, samples, columns))
         _insert_contents(connection, ids, incoming)
-        imports.note_rows(connection, self.begin(connection), samples, ids[0], ids[-1])
-        imports.note_progress(connection, self.begin(connection), len(ids))
+        import_id = self.begin(connection)
+        imports.note_rows(connection, import_id, samples, first=ids[0], last=ids[-1])
+        imports.note_progress(connection, import_id, added=len(ids))
         return ids
 
     def _columns(self, connection: Connection, incoming: Sequence[PendingSample]) -> dict[str, Sequence[Any]]:
@@ -61,7 +62,7 @@ class Store:
         found = [pending.found for pending in incoming]
         digests, writers, labels = zip(*(pending.identity for pending in incoming), strict=True)
         _, _, y_axes, strokes, points = zip(*(pending.packed for pending in incoming), strict=True)
-        sessions = [sample.session or self.default_session or self._session(connection) for sample in found]
+        sessions = [sample.session or self.default_session or self._name_session(connection) for sample in found]
         # Many samples share one mapping of attributes, which is then turned into JSON only once.
         attributes = {id(sample.attributes): sample.attributes for sample in found}
         as_json = {key: to_json(dict(values)) if values else None for key, values in attributes.items()}
@@ -91,7 +92,8 @@ class Store:
         columns |= _place_columns(found)
         return columns
 
-    def _session(self, connection: Connection) -> str:
+    def _name_session(self, connection: Connection) -> str:
+        """Return `default_session`, after giving it a free name if it has none yet."""
         if self.default_session is None:
             self.default_session = fresh_name(connection, SESSIONS.table, "import")
         return self.default_session
@@ -134,7 +136,7 @@ def _link_columns(
     `writers`, `labels` and `sessions` each have a name, or None, for every sample in `incoming`.
     """
     writers_without_id = [None if pending.writer_id else name for pending, name in zip(incoming, writers, strict=True)]
-    named: tuple[Sequence[str | None], ...] = (writers_without_id, labels, sessions)
+    named: tuple[Sequence[str | None], ...] = (writers_without_id, labels, sessions)  # in the order of `CATALOGS`
     columns: dict[str, Sequence[Any]] = {}
     for catalog, names in zip(CATALOGS, named, strict=True):
         ids = catalog.ensure_all(connection, names)

@@ -32,7 +32,7 @@ class OwnExports:
 
     def __init__(self, newest: int) -> None:
         self._newest = newest
-        self._listed = cache(_listed_ids)
+        self._ids_in_table = cache(_listed_ids)
         self._first_path = ""
         self._count = 0
 
@@ -58,17 +58,18 @@ class OwnExports:
     def _claimed_ids(self, file: PendingFile) -> list[int | None]:
         """The id that each of the file's samples says it was exported under, or None.
 
-        Formats that have no room for an id have it in a table beside them.
+        Formats that have no room for an id have it in a `samples.csv` beside them. If the files are in a folder for
+        each part, such as `train`, the table is in the folder above.
         """
         path = file.reading.path
         folder, name = os.path.split(path)
         listed: dict[int, int] = {}
         if name.endswith(_IDX_ENDING):
-            listed = self._listed(f"{path.removesuffix(_IDX_ENDING)}samples.csv").get("", {})
+            listed = self._ids_in_table(f"{path.removesuffix(_IDX_ENDING)}samples.csv").get("", {})
         elif name.endswith(_INK_ENDINGS):
             parent, part = os.path.split(folder)
-            listed = self._listed(os.path.join(folder, "samples.csv")).get(name, {})
-            listed = listed or self._listed(os.path.join(parent, "samples.csv")).get(f"{part}/{name}", {})
+            listed = self._ids_in_table(os.path.join(folder, "samples.csv")).get(name, {})
+            listed = listed or self._ids_in_table(os.path.join(parent, "samples.csv")).get(f"{part}/{name}", {})
         return [pending.found.exported_id or listed.get(pending.found.position) for pending in file.samples]
 
     def warnings(self) -> list[Problem]:
@@ -100,6 +101,7 @@ def _listed_ids(path: str) -> dict[str, dict[int, int]]:
     """
     ids: dict[str, dict[int, int]] = defaultdict(dict)
     with suppress(InputError):
+        # The column `labelled_by` tells an export's table from any other.
         if os.path.isfile(path) and (table := SampleTable(path)).column("labelled_by") is not None:
             file_column = table.column("file")
             for sample_id, row in table.rows():

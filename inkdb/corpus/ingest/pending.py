@@ -25,10 +25,12 @@ class PendingSample:
 
     @property
     def imported_status(self) -> str:
+        """The status that the importer gave, whatever `status` has become."""
         return "held" if self.found.held else "ok"
 
     @property
     def y_axis(self) -> str | None:
+        """The way that the ink's y axis points, or None for a glyph."""
         return self.packed.y_axis
 
 

@@ -83,7 +83,7 @@ class StoredScan(NamedTuple):
 def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
     """The scans that the chosen samples were cut from. Each page is described by its newest cut that is still made."""
     wanted = select(samples.c.source_id).where(chosen.where)
-    still_made = case((samples.c.imported_status != "rejected", samples.c.id))
+    still_made = case((samples.c.imported_status != "rejected", samples.c.id))  # NULL for a cut that a recut retired
     newest = select(func.coalesce(func.max(still_made), func.max(samples.c.id)))
     newest = newest.where(samples.c.source_id.in_(wanted)).group_by(samples.c.source_id, samples.c.page)
     query = (
@@ -170,7 +170,7 @@ def credits_of(
         is_used = sources.c.id.in_(select(samples.c.source_id).where(chosen.where))
         for key in CREDIT_HEADERS:
             for text in connection.scalars(select(sources.c.headers[key].as_string()).where(is_used).distinct()):
-                if text and text != "?":
+                if text and text != "?":  # UNIPEN's mark for an unknown value
                     words = str(text).replace("\\u0020", " ").split()
                     credits.add(" ".join(words)[:LONGEST_CREDIT])
     return sorted(credits), sorted(licences)

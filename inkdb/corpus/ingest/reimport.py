@@ -1,4 +1,8 @@
-"""Works out what is different this time in a source that was imported before."""
+"""Works out what is different this time in a source that was imported before.
+
+A cut is a sample that was cut from a scan. A stored sample's `imported_` columns have what its file said last time, and
+`reviews` counts the decisions on it. Its `imported_status` is "rejected" if it is retired: its page no longer gives it.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence, Set
@@ -79,6 +83,7 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
     `taken` are the ids of samples that are known to belong to another file. Those are paired only by identity.
     """
     stored = _stored_samples(connection, file.reading, earlier)
+    # From each pairing on, `incoming` and `stored` are those that are still unpaired.
     pairs, incoming, stored = _pair(file.samples, stored, lambda pending: pending.identity, identity_of)
     stored = [row for row in stored if row.id not in taken]
     by_content, incoming, stored = _pair(
@@ -105,7 +110,8 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
             result.same.append((pending, row))
         else:
             result.changed.append((pending, row))
-    result.moved = _moved(file.reading, earlier, {row.source_id for _, row in pairs}, result.differs)
+    paired_sources = {row.source_id for _, row in pairs}
+    result.moved = _moved(file.reading, earlier, paired_sources, result.differs)
     return result
 
 
@@ -145,6 +151,7 @@ def _has_same_options(
     connection: Connection, reading: Reading, earlier: Sequence[Row[Any]], source_ids: Set[int]
 ) -> bool:
     """True if the `earlier` sources with these ids were cut with the reading's options, and in no other way since."""
+    # The header `CUT_WITH` is a digest of the layout and the options.
     options = {(source.headers or {}).get(CUT_WITH) for source in earlier if source.id in source_ids}
     return options == {reading.headers.get(CUT_WITH, "")} and not _was_cut_again(connection, source_ids)
 

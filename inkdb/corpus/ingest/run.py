@@ -84,7 +84,7 @@ class Ingest:
         self._prefix: str = options.get("writer_prefix", "")  # what the import puts before writers' names
         self.summary = ImportSummary(dry_run=dry_run)
         self._transaction = database.read if dry_run else partial(database.write, "an import")
-        self._appending = database.read if dry_run else database.append
+        self._appending = database.read if dry_run else database.append  # a quicker one, which only adds rows
         self._store = Store(format_name, options)
         self._paths = set(paths)
         self._update = update
@@ -97,6 +97,7 @@ class Ingest:
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._claimed: set[int] = set()  # the stored samples that are known to belong to one of the files
         self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []  # files that differ, with their earlier sources
+        # The names that the added samples have, under "writer", "class" and "session".
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
         with database.read() as connection:
             self._erased = Erased(set()) if readmit else Erased.read(connection)
@@ -119,7 +120,7 @@ class Ingest:
             self._batch.files.append(file)
             self._batch.samples += len(reading.samples)
             self._batch.size += len(reading.scan or b"")
-            self._batch.size += sum(len(pending.packed.content[-1]) for pending in file.samples)
+            self._batch.size += sum(len(pending.packed.content[-1]) for pending in file.samples)  # ink or crop
         if self._batch.is_full(self.summary.added):
             self._flush()
 
@@ -144,7 +145,7 @@ class Ingest:
             ready = []
             for file in files:
                 if file in earlier:
-                    comparison = reimport.compare(connection, file, earlier[file], set())
+                    comparison = reimport.compare(connection, file, earlier[file], taken=set())
                     # A cut that is paired only by its box must stay free, to be paired again in `_settle_doubts`.
                     self._claimed |= {row.id for pending, row in comparison.same if row.digest == pending.packed.digest}
                     if comparison.differs or (self._update and updates.facts_of(connection, [comparison])):
@@ -162,7 +163,7 @@ class Ingest:
         with self._transaction() as connection:
             accepted = []
             for file, earlier in self._doubtful:
-                comparison = reimport.compare(connection, file, earlier, self._claimed)
+                comparison = reimport.compare(connection, file, earlier, taken=self._claimed)
                 if comparison.differs and not self._update:
                     self._refuse(comparison)
                     continue
@@ -254,13 +255,13 @@ class Ingest:
         change = changes.record(
             connection, f"{self._command}: {paths}", corrections, kind="import", import_id=import_id
         )
-        imports.note_progress(connection, import_id, 0)
+        imports.note_progress(connection, import_id, added=0)
         return change.id
 
     def _drop_paired(self, comparison: FileComparison) -> None:
         """Drop the file's samples that stored ones stand for, and warn if it may now be in the corpus twice.
 
-        Samples with the same content as their stored ones stay, since their keys will show that they are present.
+        Unchanged samples with the same content stay, since their keys will show that they are present.
         """
         self._held.note_comparison(comparison, is_stored=True)
         paired = {pending for pending, _ in comparison.changed}
@@ -309,7 +310,7 @@ class Ingest:
         if alone and ids:
             self._last_own = ids[-1]
         changing = files if self._update else [file for file in files if file.samples]
-        self._writers.absorb(connection, changing, None if self._dry_run else self._store)
+        self._writers.absorb(connection, changing, store=None if self._dry_run else self._store)
         return ids
 
     def _leave_out_erased(self, files: list[PendingFile]) -> None:

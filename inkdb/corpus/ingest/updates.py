@@ -3,6 +3,8 @@
 A `FileComparison` pairs a file's incoming samples with their rows of `samples`. Its `changed` pairs differ in label,
 writer, status or y axis, and its `same` pairs do not. On a scan, `recut` are the new cuts, and `gone` and
 `reviewed_gone` the stored cuts that are no longer made. The `imported_` columns have what the file said last time.
+
+`NAMED_CLASS` and `NAMED_WRITER` are no columns. An edit of one only notes, for replay, which row the file now names.
 """
 
 from collections.abc import Sequence
@@ -67,7 +69,8 @@ def emptied(comparisons: Sequence[FileComparison]) -> int:
 
 def _decided(row: Stored) -> bool:
     """True if a person gave the sample its label, or accepted it."""
-    return bool(row.labelled_by == "person" or (row.reviews and row.class_id and row.status == "ok"))
+    was_accepted = row.reviews and row.class_id and row.status == "ok"
+    return bool(row.labelled_by == "person" or was_accepted)
 
 
 def facts_of(connection: Connection, comparisons: Sequence[FileComparison]) -> list[Edit]:

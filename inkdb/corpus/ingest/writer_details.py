@@ -56,7 +56,7 @@ class WriterDetails:
     def _note_conflicts(self, writer: Writer, have: dict[str, str], path: str, line: int | None) -> None:
         """Keep a warning for the first of the writer's usual details that contradicts what we `have` of them.
 
-        `path` and `line` say where the writer was read.
+        Those are age, sex, hand and country. `path` and `line` say where the writer was read.
         """
         for key in WRITERS.usual_details:
             if key in have and not same_detail(key, writer.details.get(key, have[key]), have[key]):
@@ -98,6 +98,6 @@ def _store(connection: Connection, store: Store, writer: Writer, new: dict[str, 
         return
     if new:
         connection.execute(WRITERS.table.update().where(WRITERS.table.c.id == row.id).values(details=new | row.details))
-    if new or store.import_id:
+    if new or store.import_id:  # an import that has stored nothing is not recorded just for this note
         filled = [key for key in new if key not in row.details]
         imports.note_details(connection, store.begin(connection), row.id, writer.details, filled)

@@ -70,12 +70,12 @@ def sample_columns(connection: Connection, where: Where) -> SampleColumns:
 
 
 def columns_of(connection: Connection, ids: Integers) -> SampleColumns:
-    """The facts of the samples with these ids, in the same order."""
+    """The facts of the samples with these ids, in the same order. Every id must be that of a sample."""
     table = np.empty((len(fields(SampleColumns)), len(ids)), np.int64)  # a row for each fact
     for start in range(0, len(ids), CHUNK):
         wanted = ids[start : start + CHUNK]
         facts = sample_columns(connection, among(wanted.tolist()))
-        facts = facts.subset(np.searchsorted(facts.ids, wanted))
+        facts = facts.subset(np.searchsorted(facts.ids, wanted))  # from id order to the order asked
         table[:, start : start + CHUNK] = [getattr(facts, field.name) for field in fields(facts)]
     return SampleColumns(*table)
 
@@ -88,7 +88,7 @@ def whole_numbers(connection: Connection, query: Select[*tuple[Any, ...]]) -> li
 
 
 def companions(connection: Connection, given: SampleColumns, *, only_ink: bool) -> SampleColumns:
-    """The ok samples by the writers of the `given` ones, which include any of those that are ok.
+    """All ok samples by the writers of the `given` ones. The given ones are among them, if they are ok.
 
     For a given sample with no writer, they are the samples of its file that have none. `only_ink` leaves out images.
     """

@@ -1,4 +1,8 @@
-"""Compiles a parsed query into a condition on the samples table."""
+"""Compiles a parsed query into a condition on the samples table.
+
+A group is the terms between two `or`s. A view makes a connection read the tables as a release froze them, and None
+stands for the corpus as it is today. `InView` asks one condition in a view, whichever the connection has.
+"""
 
 import re
 from collections.abc import Sequence
@@ -115,6 +119,7 @@ def _unmatched_in(connection: Connection, group: tuple[Term, ...]) -> list[str]:
 
 
 def _splits_of(connection: Connection, group: tuple[Term, ...]) -> set[int]:
+    """The ids of the splits that the group names, as `main` in `split=main/test`."""
     split_terms = [term for term in group if term.field == "split"]
     names = (value.text.partition("/")[0] for term in split_terms for value in term.values)
     return {split_row(connection, name).id for name in names}
@@ -162,7 +167,8 @@ def _run_of(connection: Connection, group: tuple[Term, ...], given: int | None) 
     if len(named) == 1:
         return int(run_row(connection, named.pop()).id)
     needing = [term.field for term in group if term.field in RUN_FIELDS and term.field != "run"]
-    if not needing or (given and not named):
+    takes_given = given and not named
+    if not needing or takes_given:
         return given
     stored = connection.execute(select(runs.c.id, runs.c.name).order_by(runs.c.id.desc())).all()
     if len(stored) == 1:
@@ -196,6 +202,7 @@ def predicted(run_id: int | None, *conditions: Where) -> Where:
 
 
 def _predicted_class() -> ColumnElement[int]:
+    """The id of a prediction's best class, or of the class that it has been merged into since."""
     return CLASSES.today(predictions.c.class_1)
 
 
@@ -239,7 +246,8 @@ def _in_split(connection: Connection, text: str) -> Where:
 def in_part(part: str, fold: int | None, folds: int) -> Where:
     """The condition that a split's member is in this part of the fold, or of any fold if `fold` is None.
 
-    `folds` is how many the split has. A member that is tested in one fold trains in the others.
+    `folds` is how many the split has. A member with a fold is in its `part` there, and trains in the other folds. A
+    member with none is in its `part` in every fold.
     """
     member = split_members.c
     if fold is None:

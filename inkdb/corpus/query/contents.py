@@ -22,8 +22,8 @@ def batch_of(connection: Connection, ids: Sequence[int]) -> Batch:
     """The ink or glyph of each sample, in the order asked."""
     low = min(ids, default=0)
     high = max(ids, default=0)
-    is_unbroken = high - low < len(ids)
-    which = samples.c.id.between(low, high) if is_unbroken else among(ids)
+    has_no_gaps = high - low < len(ids)
+    which = samples.c.id.between(low, high) if has_no_gaps else among(ids)
     rows = {row[0]: row[1:] for row in connection.execute(_STORED.where(which)).all()}
     try:
         return Batch([rows[sample_id] for sample_id in ids])

@@ -100,11 +100,12 @@ def _none_last(values: tuple[Any, ...]) -> list[tuple[bool, Any]]:
 
 
 def totals_by(connection: Connection, chosen: Filter, name: str) -> dict[Any, Stats]:
+    """The counts for each value of the field `name`, sorted by value, with None last."""
     return {values[0]: counts for values, counts in totals_by_all(connection, chosen, name).items()}
 
 
 def labels(connection: Connection, chosen: Filter) -> dict[str, int]:
-    """Each label, in order, with its count."""
+    """Each label, in order, with its count. Unlabelled samples are left out."""
     tally = select(samples.c.class_id, func.count().label("total")).where(chosen.where).group_by(samples.c.class_id)
     counts = {row.class_id: row.total for row in connection.execute(tally)}
     return dict(sorted((name, counts[class_id]) for class_id, name in CLASSES.names_of(connection, counts).items()))

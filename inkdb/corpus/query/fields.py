@@ -65,7 +65,8 @@ def _writer_detail(column: ColumnElement[Any], term: Term) -> Where:
     """
     name = term.field.removeprefix("writer.")
     values = tuple(_usual_spelling(name, value) for value in term.values)
-    spellings = [spelling for value in values for spelling in SPELLINGS.get(name, {}).get(value.text, ())]
+    by_usual_spelling = SPELLINGS.get(name, {})  # such as {"female": ("f", "female", "woman", "girl"), ...}
+    spellings = [spelling for value in values for spelling in by_usual_spelling.get(value.text, ())]
     condition = text_or_range(column, replace(term, values=values))
     if spellings:
         return condition | func.lower(column).in_(spellings)

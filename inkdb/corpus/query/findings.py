@@ -15,7 +15,7 @@ from inkdb.corpus.query.values import TRUTH, Where, among, text
 from inkdb.errors import QueryError
 from inkdb.records import CHECKS, Finding
 
-MEMBERS = findings.join(finding_samples)
+MEMBERS = findings.join(finding_samples)  # a row for each sample of each finding, with its state when it was audited
 # A doubt ends when a person has decided since the audit, or when what was doubted has changed.
 IS_OPEN = and_(
     samples.c.reviews <= finding_samples.c.reviews,
@@ -51,7 +51,8 @@ def condition(term: Term) -> Where:
         if word in CHECKS:
             conditions.append(flagged(findings.c.check == word))
         elif word in TRUTH or word == "*":
-            conditions.append(flagged() if TRUTH.get(word, True) else ~flagged())
+            wants_flagged = word == "*" or TRUTH[word]
+            conditions.append(flagged() if wants_flagged else ~flagged())
         else:
             raise QueryError(f"flagged is yes, no or one of {', '.join(CHECKS)}, not '{word}'.")
     return or_(*conditions)

@@ -16,7 +16,8 @@ from inkdb.text.names import clean, some
 def split_row(connection: Connection, name: str) -> Row[Any]:
     """The split with this name, or a NotFoundError.
 
-    A release's own split also goes by the release's name and, within the release, by the name that it was made from.
+    A release's own split, such as `main@v1`, also goes by `v1` unless another split has that name. While the connection
+    reads that release, it goes by `main` too.
     """
     name = clean(name, "split's name")
     view = view_of(connection)
@@ -69,11 +70,9 @@ def unused_name(connection: Connection, table: Table, name: str) -> str:
     """
     noun = table.name.removesuffix("s")
     name = clean(name, f"{noun}'s name")
-    if (
-        re.search(r'[\s/,*"]', name)
-        or (table is not runs and "=" in name)
-        or (table is releases and re.search("^@|[.][.]|[\\\\']", name))
-    ):
+    has_query_syntax = re.search(r'[\s/,*"]', name) or (table is not runs and "=" in name)
+    needs_quotes = name.startswith("@") or any(text in name for text in ("..", "\\", "'"))
+    if has_query_syntax or (table is releases and needs_quotes):
         raise UsageError(f"'{name}' cannot name a {noun}. Use letters, digits, ., - and _, and give the name first.")
     if connection.scalar(select(table.c.id).where(table.c.name == name)):
         raise ConflictError(f"There is already a {noun} '{name}'. Choose another name.")

@@ -15,6 +15,7 @@ from inkdb.records import Integers
 from inkdb.text.names import natural
 
 STATUSES = ("ok", "held", "rejected")
+# For each field whose values have names, the number that stands for a sample's value.
 _NAMED: dict[str, ColumnElement[Any]] = {
     **{catalog.noun: catalog.link for catalog in CATALOGS},
     "status": case({status: number for number, status in enumerate(STATUSES, 1)}, value=samples.c.status),
@@ -74,6 +75,7 @@ def _sort_column(sort: str, chosen: Filter) -> ColumnElement[Any] | None:
     if chosen.run_id is None:
         raise UsageError("To sort by confidence, name a run in the query, as in run=NAME.")
     of_this_sample = (predictions.c.run_id == chosen.run_id, predictions.c.sample_id == samples.c.id)
+    # Negative, so that the most confident come first.
     steps = cast(predictions.c.confidence_1 * -_CONFIDENCE_STEPS, samples.c.id.type)
     return select(steps).where(*of_this_sample).correlate(samples).scalar_subquery()
 
@@ -105,6 +107,7 @@ def ordered(connection: Connection, chosen: Filter, sort: str, group: str | None
 
 def facets(connection: Connection, chosen: Filter) -> dict[str, list[tuple[str | None, int]]]:
     """The count of each class, writer, session, status and tag. Statuses that the query hides are counted too."""
+    # `matches` still has the held and rejected samples that `only_ok` hides.
     fields = ("status", *(catalog.noun for catalog in CATALOGS))
     columns = _columns(connection, chosen.matches, *(_NAMED[field] for field in fields))
     statuses = columns[0]

@@ -13,9 +13,9 @@ from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, CatalogTable
 def names_in_release(
     connection: Connection, catalog: CatalogTable, release_id: int, names: Sequence[str]
 ) -> dict[str, list[str]]:
-    """Map those of today's `names` that a release knows by other names to those, sorted.
+    """Map each of today's `names` to the other names that it has in a release, sorted. One with none is left out.
 
-    There are several if rows have been merged since. The connection must have no view.
+    There are several if rows have been merged since. The connection must read today's corpus, not a release.
     """
     wanted = set(names)
     today = catalog.names_by_id(connection)

@@ -64,6 +64,7 @@ def view_named(connection: Connection, name: str) -> View:
 
 
 def release_of_split(connection: Connection, split_id: int) -> Row[Any] | None:
+    """The release that the split was frozen with or made from, or None."""
     return connection.execute(
         select(releases).join(release_splits).where(release_splits.c.split_id == split_id)
     ).first()
@@ -104,6 +105,7 @@ def members_of(connection: Connection, split_id: int) -> Subquery:
 
 
 def in_split(connection: Connection, split_id: int) -> Where:
+    """The condition that a sample is in any part of the split."""
     members = members_of(connection, split_id)
     return select(members.c.sample_id).where(members.c.sample_id == samples.c.id).correlate(samples).exists()
 

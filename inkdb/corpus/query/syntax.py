@@ -11,12 +11,15 @@ from inkdb.text.names import printable, storable
 
 MAX_QUERY_LENGTH = 200_000  # characters
 MAX_TERMS = 200
-_QUOTED = r'"(?:[^"\\]|\\.)*"'
-_WORD = re.compile(rf'(?:{_QUOTED}|[^\s"])+|"', re.DOTALL)
-_VALUE = re.compile(rf'((?:{_QUOTED}|[^,"])*)(,|\Z)', re.DOTALL)
-_PIECE = re.compile(rf'{_QUOTED}|\*|[^"*]+', re.DOTALL)
-_TERM = re.compile(r'([^=!<>"]+)(!?=)(.*)', re.DOTALL)
-_PATH = re.compile(r"(?i:source)!?=|[^=]+=(.*,)?@")
+_QUOTED = r'"(?:[^"\\]|\\.)*"'  # "A B" or "\""
+_WORD = re.compile(rf'(?:{_QUOTED}|[^\s"])+|"', re.DOTALL)  # writer="A B",w2; or a lone quote that is never closed
+_VALUE = re.compile(rf'((?:{_QUOTED}|[^,"])*)(,|\Z)', re.DOTALL)  # one value, and the comma after it if there is one
+_PIECE = re.compile(rf'{_QUOTED}|\*|[^"*]+', re.DOTALL)  # the value a*"b" has three: a, * and "b"
+_TERM = re.compile(r'([^=!<>"]+)(!?=)(.*)', re.DOTALL)  # the field, = or !=, and the values
+_PATH = re.compile(  # the start of a term that has a path
+    r"(?i:source)!?="  # source=scans/a.png
+    r"|[^=]+=(.*,)?@"  # id=@ids.txt or id=1,@ids.txt
+)
 
 
 @dataclass(frozen=True)
@@ -35,17 +38,8 @@ class Value:
 
     @property
     def wild(self) -> bool:
+        """True if the value has a wildcard."""
         return len(self.pieces) > 1
-
-    @property
-    def regex(self) -> str:
-        """A regular expression for a value with wildcards.
-
-        The first place for each piece is as good as any, so the search never needs to go back.
-        """
-        first, *middle, last = map(re.escape, self.pieces)
-        between = "".join(f"(?>.*?{piece})" for piece in middle)
-        return rf"(?s)\A{first}{between}.*{last}\Z"
 
 
 @dataclass(frozen=True)
@@ -112,18 +106,23 @@ def names_a_file(text: str) -> bool:
     words = _words(unicodedata.normalize("NFC", text[:MAX_QUERY_LENGTH]))
     for term in filter(None, map(_TERM.fullmatch, words)):
         _, _, values = term.groups()
-        if any(re.match("'?@.", value) for value, _ in _VALUE.findall(values)):
+        if any(re.match("'?@.", value) for value, _ in _VALUE.findall(values)):  # @ids.txt or '@ids.txt'
             return True
     return False
 
 
 def _words(text: str) -> list[str]:
-    """Split a query at the spaces outside quotes. A path goes on past a space, if what follows could be no term."""
+    """Split a query at the spaces outside quotes.
+
+    A path may have spaces without quotes: `source=my scans/a.png` is one word, since `scans/a.png` is not a term.
+    """
     words: list[str] = []
     end = 0
     for match in _WORD.finditer(text):
         word = match[0]
-        if words and _PATH.match(words[-1]) and word.lower() not in ("and", "or", '"') and not _TERM.fullmatch(word):
+        follows_path = words and _PATH.match(words[-1])
+        stands_alone = word.lower() in ("and", "or", '"') or _TERM.fullmatch(word)
+        if follows_path and not stands_alone:
             words[-1] += text[end : match.end()]
         else:
             words.append(word)
@@ -133,7 +132,8 @@ def _words(text: str) -> list[str]:
 
 def quote(value: str) -> str:
     """A value written so that a query takes it literally."""
-    if re.fullmatch(r"""[^\s"'*,@\\]+""", value) and ".." not in value:
+    has_no_special_characters = re.fullmatch(r"""[^\s"'*,@\\]+""", value)
+    if has_no_special_characters and ".." not in value:
         return value
     return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
@@ -150,7 +150,7 @@ def _term(word: str) -> Term:
             """a value with a space needs double quotes, as in writer='"A B"'."""
         )
     field, operator, rest = match.groups()
-    # Drop quotes that were meant for a shell that did not see them.
+    # Drop single quotes that were meant for a shell, as in writer='w*'. But class=',a,' lists the label ' itself.
     if len(rest) > 2 and rest[0] == rest[-1] == "'" and rest[1] != ",":
         rest = rest[1:-1]
     values: list[Value] = []

@@ -22,7 +22,7 @@ def has_lines(connection: Connection, chosen: Filter) -> bool:
     is_long = samples.c.class_id.in_(long_labels)
     firsts = select(func.min(samples.c.id)).where(chosen.where, is_long).group_by(samples.c.class_id).limit(LOOKED_AT)
     wide = [_is_wide(data) for data in batch_of(connection, connection.scalars(firsts).all())]
-    # A class such as `minus` is wide too, but is one of few.
+    # Each class gave one sample. A single wide class, such as `minus`, is not enough.
     return sum(wide) > max(1, LEAST_SHARE * len(wide))
 
 

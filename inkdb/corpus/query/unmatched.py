@@ -16,12 +16,12 @@ from inkdb.text.lookalikes import shape_of
 from inkdb.text.names import some
 
 MOST_KNOWN = 20_000  # values among which the nearest are looked for
-_DASHED = re.compile(r"([0-9]+(?:\.[0-9]+)?)(?:[-–—:]|to)([0-9]+(?:\.[0-9]+)?)")
-_OPEN_ENDED = re.compile(r"([0-9]+)\+")
 MOST_HINTED = 3  # unmatched values that get a warning each; more share one warning
 FEW_VALUES = 3  # of a term; more are first looked up all together
 MOST_SINGLE_LOOKUPS = 200  # values that are looked up one by one
-_RANGE = re.compile(r"[-+.0-9]*\.\.[-+.0-9]*")
+_RANGE = re.compile(r"[-+.0-9]*\.\.[-+.0-9]*")  # 20..30, 20.. or ..30
+_DASHED = re.compile(r"([0-9]+(?:\.[0-9]+)?)(?:[-–—:]|to)([0-9]+(?:\.[0-9]+)?)")  # 20-30, 20:30 or 20to30
+_OPEN_ENDED = re.compile(r"([0-9]+)\+")  # 20+
 
 
 def unmatched(connection: Connection, term: Term) -> list[str]:
@@ -39,7 +39,7 @@ def unmatched(connection: Connection, term: Term) -> list[str]:
     if len(missing) > MOST_HINTED:
         hint = _release_hint(connection, catalog, term, missing)
         return [f"No {name} matches {len(missing):,} of the {len(term.values):,} values: {some(missing)}.{hint}"]
-    known = _values(connection, field, None, MOST_KNOWN)
+    known = _values(connection, field, term=None, limit=MOST_KNOWN)
     former = catalog.former_names(connection) if catalog else {}
     warnings = []
     for text in missing:
@@ -51,7 +51,7 @@ def unmatched(connection: Connection, term: Term) -> list[str]:
 
 
 def _release_hint(connection: Connection, catalog: CatalogTable | None, term: Term, missing: list[str]) -> str:
-    """A sentence on what the release in view calls those that the term's `missing` values match today.
+    """A sentence that gives the release's names for the `missing` values, if those are names of today.
 
     It is empty if there is no release in view or no `catalog` of such names, or if none of them had another name.
     """
@@ -61,7 +61,7 @@ def _release_hint(connection: Connection, catalog: CatalogTable | None, term: Te
     texts = set(missing)
     unmatched_term = replace(term, values=tuple(value for value in term.values if value.text in texts))
     with viewing(connection, None):
-        today = _values(connection, field_named(connection, catalog.noun), unmatched_term, None)
+        today = _values(connection, field_named(connection, catalog.noun), unmatched_term, limit=None)
         frozen = names_in_release(connection, catalog, release.id, today)
     if not frozen:
         return ""
@@ -88,22 +88,24 @@ def _missing(connection: Connection, field: Field, term: Term) -> list[str]:
     values: list[Value] = [value for value in term.values if value.literal or not _RANGE.fullmatch(value.text)]
     hits: set[str] = set()
     if len(values) > FEW_VALUES:
-        hits = set(_values(connection, field, replace(term, values=tuple(values)), None))
+        hits = set(_values(connection, field, replace(term, values=tuple(values)), limit=None))
     rest = [value for value in values if value.text not in hits]
     if len(rest) <= MOST_SINGLE_LOOKUPS:
-        return [value.text for value in rest if not _values(connection, field, replace(term, values=(value,)), 1)]
+        return [value.text for value in rest if not _values(connection, field, replace(term, values=(value,)), limit=1)]
     # Apart from wildcards, only a path can have matched in another spelling.
     hit_shapes = {_path_shape(hit) for hit in hits}
     return [value.text for value in rest if not value.wild and _path_shape(value.text) not in hit_shapes]
 
 
 def _path_shape(path: str) -> str:
+    """A form of the path that is the same with either slash, and for spellings that look alike."""
     return shape_of(path.replace("\\", "/"))
 
 
 def _hint(name: str, text: str, known: list[str]) -> str:
     """A sentence on what `text` may have meant, given the `known` values of the field `name`. It may be empty."""
-    if any(value.replace(".", "", 1).isdigit() for value in known) and name not in ("class", "writer", "session"):
+    has_numbers = any(value.replace(".", "", 1).isdigit() for value in known)
+    if has_numbers and name not in ("class", "writer", "session"):
         if match := _DASHED.fullmatch(text):
             return f" A range is written {name}={match[1]}..{match[2]}"
         if match := _OPEN_ENDED.fullmatch(text):

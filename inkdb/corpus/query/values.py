@@ -19,8 +19,8 @@ Where = ColumnElement[bool]
 MAX_VALUES = 30_000  # texts in one term
 FEW = 100  # texts that get a parameter each
 MAX_ALTERNATIVES = 200  # wildcards and ranges in one term
-_NUMBER = r"[-+]?(?:[0-9]{1,15}(?:\.[0-9]+)?|\.[0-9]+)"
-_RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")
+_NUMBER = r"[-+]?(?:[0-9]{1,15}(?:\.[0-9]+)?|\.[0-9]+)"  # 12, -1.5 or .5
+_RANGE = re.compile(rf"({_NUMBER})?\.\.({_NUMBER})?")  # 2..5, 2.. or ..5
 TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
@@ -36,13 +36,15 @@ class Wildcard(FunctionElement[bool]):
             raise QueryError(
                 f"A value with wildcards is at most {MAX_NAME_LENGTH:,} long, with {MAX_ALTERNATIVES} of them."
             )
+        # Each escapes its own special characters: `?` becomes `[?]` for GLOB, and `%` becomes `\%` for LIKE.
         glob = "*".join(re.sub(r"[*?[]", r"[\g<0>]", piece) for piece in pieces)
         like = "%".join(re.sub(r"[%_\\]", r"\\\g<0>", piece) for piece in pieces)
-        return cls(column, glob, like).as_comparison(1, 2)
+        return cls(column, glob, like).as_comparison(left_index=1, right_index=2)
 
 
 @compiles(Wildcard)
 def _wildcard(element: Wildcard, compiler: Any, **options: Any) -> str:
+    """Write `Wildcard` as SQL, with the pattern that suits the database."""
     column, glob, like = element.clauses
     word, pattern = ("GLOB", glob) if compiler.dialect.name == "sqlite" else ("LIKE", like)
     return f"({compiler.process(column, **options)} {word} {compiler.process(pattern, **options)})"
@@ -154,7 +156,11 @@ def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> l
     exact = [value.text for value in values if not value.wild]
     if len(exact) > MAX_VALUES:
         raise QueryError(f"{term.field} is given more than {MAX_VALUES:,} values. Use a wildcard, or select by id.")
-    listed = column.in_(exact) if len(exact) <= FEW else AnyOf(column, to_json(exact)).as_comparison(1, 2)
+    listed: Where
+    if len(exact) <= FEW:
+        listed = column.in_(exact)
+    else:
+        listed = AnyOf(column, to_json(exact)).as_comparison(left_index=1, right_index=2)
     conditions: list[Where] = [listed] if exact else []
     conditions += [Wildcard.of(column, value.pieces) for value in values if value.wild]
     return conditions
@@ -171,7 +177,9 @@ def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None
     low, high = (None if end is None else float(end) for end in match.groups())
     if low is not None and high is not None and low > high:
         raise QueryError(f"The range {term.field}={value.text} runs backwards. Write the smaller number first.")
-    return and_(true() if low is None else column >= low, true() if high is None else column <= high)
+    from_low = true() if low is None else column >= low
+    up_to_high = true() if high is None else column <= high
+    return and_(from_low, up_to_high)
 
 
 def _any(term: Term, conditions: list[Where]) -> Where:

@@ -1,6 +1,7 @@
 """People's own opinions of samples, and which of those still wait for a decision.
 
 A vote is open until a decision has seen it. `cast_votes` is always a result of `votes_of`: the votes by sample id.
+A sample `was_decided_apart` if it has a decision that none of its open votes knew of.
 """
 
 from collections import defaultdict
@@ -55,6 +56,7 @@ def _casting_change() -> ColumnElement[Any]:
     """For a row of `votes`, the id of the newest change that cast this vote, not counting undos."""
     change = changes.alias()
     query = select(func.max(edits.c.change_id)).join(change, change.c.id == edits.c.change_id).correlate(votes)
+    # The edit of a vote has the field `vote:NAME`. Its value is the class's id, or `NO_CHARACTER`.
     query = query.where(
         edits.c.subject == "samples",
         edits.c.subject_id == votes.c.sample_id,
