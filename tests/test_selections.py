@@ -143,3 +143,23 @@ def test_a_selection_in_place_of_a_query_is_a_clear_error(digits):
     for call in (lambda own: digits.export("csv", "x.csv", own), lambda own: digits.create_split("s", own)):
         with pytest.raises(inkdb.UsageError, match="A query is text"):
             call(digits.select())
+
+
+def test_missing_classes_go_by_the_terms_of_where(digits):
+    digits.select("writer=w2 class=1,3").reject()
+    narrowed = digits.select("class=0,1 or class=2").where("writer=w2").where("class=0,1,3")
+    assert narrowed.missing_classes() == {"w2": ["1"]}
+    assert digits.select().where("writer=w2").missing_classes() == {"w2": ["1", "3"]}
+    copied = pickle.loads(pickle.dumps(narrowed))
+    assert copied.missing_classes() == {"w2": ["1"]}
+    copied._database.close()
+
+
+def test_missing_classes_go_by_the_selections_run(full):
+    full.train("s", "pca-nearest", name="another")
+    assert full.select("writer=w5,w6 predicted=0", run="r").missing_classes() == {"w5": [], "w6": []}
+
+
+def test_a_review_takes_decided_samples_if_where_asks_for_them(digits):
+    digits.select("id=7").accept()
+    assert inkdb.Review(digits, digits.select().where("reviewed=yes")).count() == 1

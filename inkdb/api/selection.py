@@ -78,7 +78,7 @@ class Selection(Deciding, Drawing, Counting):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the selection as the ids that match now, which is what a worker process then gets."""
-        return _of_ids, (self._database, self._query, self.ids().tolist(), self._filter.run_id)
+        return _of_ids, (self._database, self._queries, self.ids().tolist(), self._filter.run_id)
 
 
 def _is_reordered_mask(index: Any) -> bool:
@@ -118,6 +118,6 @@ def select(database: Database, query: str, *, run: str | None = None, any_status
     return Selection(database.through(chosen.view), parsed, chosen)
 
 
-def _of_ids(database: Database, query: Query, ids: list[int], run_id: int | None) -> Selection:
-    """Rebuild a pickled selection from its `ids`. `query` is what first selected them, and is not run again."""
-    return Selection(database, query, Filter(among(ids), run_id=run_id), _order=ids)
+def _of_ids(database: Database, queries: tuple[Query, ...], ids: list[int], run_id: int | None) -> Selection:
+    """Rebuild a pickled selection from its `ids`. `queries` are what selected them, and are not run again."""
+    return Selection(database, queries[0], Filter(among(ids), run_id=run_id), _order=ids, _later_queries=queries[1:])

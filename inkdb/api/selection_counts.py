@@ -13,6 +13,8 @@ from inkdb.api.selection_query import Queried
 from inkdb.corpus.query import counting, listing
 from inkdb.corpus.query.compile import compile_query
 from inkdb.corpus.query.counting import Stats
+from inkdb.corpus.query.syntax import Term
+from inkdb.corpus.review.context import run_name
 
 
 class Counting(Queried):
@@ -43,9 +45,17 @@ class Counting(Queried):
 
     def missing_classes(self) -> dict[str, list[str]]:
         """For each writer, the classes that they lack, of those that the query selects from all writers."""
-        of_any_writer = self._query.without(lambda term: term.field.split(".")[0] == "writer")
+        of_any_writer = [query.without(_is_about_writers) for query in self._queries]
         # A query that is only about writers expects every class of the corpus, even one that has no samples yet.
-        only_about_writers = not any(of_any_writer.groups)  # each group is a tuple of terms
+        only_about_writers = not any(terms for query in of_any_writer for terms in query.groups)
         with self._database.read() as connection:
-            everyone = replace(compile_query(connection, of_any_writer), only_ok=self._filter.only_ok)
+            run = run_name(connection, self._filter.run_id) if self._filter.run_id else None
+            first, *later = (compile_query(connection, query, run=run) for query in of_any_writer)
+            everyone = replace(first, only_ok=self._filter.only_ok)
+            for narrowing in later:
+                everyone = everyone.narrowed(narrowing.matches)
             return counting.missing_classes(connection, self._exact, everyone, declared=only_about_writers)
+
+
+def _is_about_writers(term: Term) -> bool:
+    return term.field.split(".")[0] == "writer"

@@ -35,6 +35,8 @@ class Queried:
 
     `_filter` is `_query` compiled, and decides which samples match. `_limit` keeps only the first so many. With
     `_by_confidence`, the most confident predictions come first.
+
+    `where` adds to the text of `_query`, but not to its terms. Whatever goes by the terms must read `_queries`.
     """
 
     _database: Database
@@ -44,6 +46,16 @@ class Queried:
     _by_confidence: bool = False
     _predictions: Mapping[int, Prediction] | None = None  # to show in place of the stored ones
     _order: Sequence[int] | None = None  # ids, where the samples were chosen one by one
+    _later_queries: tuple[Query, ...] = ()  # those that `where` was given
+
+    @property
+    def _queries(self) -> tuple[Query, ...]:
+        """The first query and those that narrowed it. A sample must match them all."""
+        return (self._query, *self._later_queries)
+
+    def _names(self, *fields: str) -> bool:
+        """True if a term of any of the queries is about one of these fields."""
+        return any(query.names(*fields) for query in self._queries)
 
     @property
     def _selection(self) -> Selection:
@@ -100,7 +112,13 @@ class Queried:
         text = f"{self._query.text} {parsed.text}".strip()
         if " or " in text:  # the text is only shown, and never parsed again
             text = f"({self._query.text}) ({parsed.text})".removeprefix("() ")
-        return replace(self._selection, _query=replace(self._query, text=text), _filter=narrowed, _limit=None)
+        return replace(
+            self._selection,
+            _query=replace(self._query, text=text),
+            _later_queries=(*self._later_queries, parsed),
+            _filter=narrowed,
+            _limit=None,
+        )
 
     def sample(self, count: int, *, seed: int = 0) -> Selection:
         """`count` of the samples, or all if there are fewer, drawn at random and in the order drawn.

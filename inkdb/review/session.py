@@ -62,9 +62,9 @@ class Review:
         self.blind = blind
         # `_today` has a release's samples as they are now, and `_exact` is a filter with the selection's limit in it.
         chosen = query._today if isinstance(query, Selection) else corpus.select(query, run=run, any_status=True)
-        values = _values_asked_for(chosen._query)
-        settles_disputes = chosen._query.names("disputed")
-        names_reviews = chosen._query.names("reviewed", "reviewer")
+        values = {value for part in chosen._queries for value in _values_asked_for(part)}
+        settles_disputes = chosen._names("disputed")
+        names_reviews = chosen._names("reviewed", "reviewer")
         asks_for_decided = settles_disputes or names_reviews or bool(DECIDED_TERMS & values)
         asks_for_unlabelled = ("labelled", "no") in values  # which cannot be a run's mistakes
         has_terms = any(chosen._query.groups)
