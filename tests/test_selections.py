@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import write
+from builders import digits_file, write
 from kinds import cuts_of_pages
 from pen_page import Client
 
@@ -163,3 +163,15 @@ def test_missing_classes_go_by_the_selections_run(full):
 def test_a_review_takes_decided_samples_if_where_asks_for_them(digits):
     digits.select("id=7").accept()
     assert inkdb.Review(digits, digits.select().where("reviewed=yes")).count() == 1
+
+
+def test_the_history_says_what_narrowed_a_selection_besides_its_query(full):
+    assert full.select().first(2).reject().summary == "reject: everything (first 2)"
+    assert full.select("writer=w2").first(4).where("class=0").flip().summary == "flip: writer=w2 (first 4) class=0"
+    full.select("id=61").relabel("3")
+    assert full.errors("r").tag("x").summary == "tag x: everything (mistakes of r)"
+    full.import_unipen(digits_file("new.dat", "new", "0"))
+    assert full.predict("r").tag("y").summary == "tag y: everything (unseen by r)"
+    full.select("writer=w2 or id=30").first(14).tag("z")
+    full.erase_writer("w2")
+    assert not any("w2" in change.summary for change in full.log())

@@ -91,7 +91,12 @@ class Queried:
         if self._order is not None:
             return self._selection[:count]
         earlier_limit = MAX_ID if self._limit is None else self._limit
-        return replace(self._selection, _limit=min(count, earlier_limit))
+        return replace(self._noted(f"first {count}"), _limit=min(count, earlier_limit))
+
+    def _noted(self, note: str) -> Selection:
+        """The same selection, with a `note` after its query's text of what else narrows it, for the history."""
+        text = f"{self._query.text or 'everything'} ({note})"
+        return replace(self._selection, _query=replace(self._query, text=text))
 
     def where(self, query: str) -> Selection:
         """Those of the samples that also match `query`, in the same order."""

@@ -275,7 +275,10 @@ class Training:
         from inkdb.experiments.predicting import predict
 
         chosen = select(self._database, query, run=run)
-        wanted = chosen._filter if query.strip() else unseen(chosen._filter)
+        wanted = chosen._filter
+        if not query.strip():
+            wanted = unseen(wanted)
+            chosen = chosen._noted(f"unseen by {run}")
         # `unstored` has the predictions, by sample id, that the selection shows in place of the stored ones.
         unstored, warnings = predict(chosen._database, run, wanted, fold=fold, adapt=adapt, progress=progress)
         wanted = replace(wanted, warnings=(*wanted.warnings, *warnings))
@@ -389,7 +392,7 @@ class Training:
         splits = chosen._filter.splits  # the selection warns of writers on both sides of these
         if split_id is not None:
             splits |= {split_id}
-        return replace(chosen, _filter=replace(wrong, splits=splits), _by_confidence=True)
+        return replace(chosen._noted(f"mistakes of {run}"), _filter=replace(wrong, splits=splits), _by_confidence=True)
 
 
 def _with_families(names: Sequence[str], known: Sequence[str]) -> list[str]:
