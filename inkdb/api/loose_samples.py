@@ -18,6 +18,7 @@ from inkdb.records import MAX_POINTS, Glyph, Ink, Pixels, Problem, YAxis
 _TRACE_IMPORTERS = ("unipen", "inkml", "points")  # these take a y axis
 _SAMPLE_IMPORTERS = (*_TRACE_IMPORTERS, "images", "arrays", "tegaki", "casia")  # these need no layout or second file
 MOST_PIXELS = 1 << 24  # in an array that is given as one character
+MOST_POINT_COLUMNS = 4  # x, y, time and pressure: a wider array is a picture
 _WHITE = 255
 _GREY, _RGB, _RGBA = 1, 3, 4  # channels in a picture
 _COLOUR_AXES = 3  # of an array that has an axis for the channels
@@ -76,7 +77,7 @@ def _importer_of(path: str) -> str | None:
 def sample_of(item: Any, y_axis: YAxis | None) -> Ink | Glyph:
     """Return a program's value, such as a picture or a list of strokes, as ink or a glyph.
 
-    An array with two columns is one stroke. `y_axis` says where y points in strokes, by default down.
+    An array may be either. `y_axis` says where y points in strokes, by default down.
     """
     if isinstance(item, Ink | Glyph):
         return item
@@ -84,14 +85,27 @@ def sample_of(item: Any, y_axis: YAxis | None) -> Ink | Glyph:
         is_grey = item.mode in ("L", "I;16", "F")
         return _glyph_of(np.asarray(item if is_grey else item.convert("RGBA")))
     try:
-        if hasattr(item, "shape") and item.shape[-1] != 2:
-            return _glyph_of(np.asarray(item))
-        is_one_stroke = np.ndim(item[0][0]) == 0
-        strokes = [item] if is_one_stroke else item
-        xy_strokes = [np.asarray(stroke, np.float64)[:, :2] for stroke in strokes if len(stroke)]
+        values = np.asarray(item) if hasattr(item, "shape") else item
+        if isinstance(values, np.ndarray) and not _has_points(values):
+            return _glyph_of(values)
+        parts = [part for part in values if len(part)]  # strokes, or the points of one
+        is_one_stroke = np.ndim(parts[0][0]) == 0
+        strokes = [values] if is_one_stroke else parts
+        xy_strokes = [np.asarray(stroke, np.float64)[:, :2] for stroke in strokes]
         return _ink_of(xy_strokes, y_axis or "down")
     except (TypeError, ValueError, IndexError, KeyError) as error:
         raise UsageError(f"A model reads {_KINDS}. This {type(item).__name__} is none of those.") from error
+
+
+def _has_points(array: np.ndarray) -> bool:
+    """True if an array is strokes, and not a picture.
+
+    That is so if its rows are (x, y), or if it is one table with a few more columns, unless of bytes or booleans.
+    """
+    if array.shape[-1] == 2:
+        return True
+    is_narrow_table = array.ndim == 2 and 2 < array.shape[1] <= MOST_POINT_COLUMNS
+    return is_narrow_table and array.dtype not in (np.uint8, np.bool_)
 
 
 def _ink_of(strokes: list[np.ndarray], y_axis: YAxis) -> Ink:

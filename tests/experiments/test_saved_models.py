@@ -69,6 +69,20 @@ def test_ink_and_lists_of_strokes(digits, saved):
     assert as_read(found) == as_stored([sample]) * 3
 
 
+def test_a_stroke_reads_the_same_with_more_columns_or_beside_empty_strokes(digits, saved):
+    ((_, ink),) = digits.select("id=63").items()
+    stroke = np.concatenate(ink.strokes())
+    timed = np.c_[stroke, np.arange(len(stroke))]
+    forms = [timed, timed.tolist(), np.c_[timed, np.ones(len(stroke))], [[], stroke], [stroke, []]]
+    assert [saved.read(form) for form in forms] == [saved.read(stroke)] * len(forms)
+
+
+def test_a_narrow_array_of_bytes_is_a_picture(saved):
+    bar = np.full((20, 3), 255, np.uint8)
+    bar[2:-2, 1] = 0
+    assert saved.read(bar) == saved.read(Image.fromarray(bar))
+
+
 @pytest.mark.parametrize("sample", [7, [], [[]], None, np.zeros((9, 9)), [[(0, np.nan)]], "none.png", "ink/w1.dat"])
 def test_what_is_not_one_sample_is_refused(saved, sample):
     with pytest.raises(inkdb.InkdbError):
