@@ -63,6 +63,8 @@ def test_slices_masks_and_samples(digits):
         lambda corpus: corpus.select().relabel(7),
         lambda corpus: corpus.select().sample(0.5),
         lambda corpus: corpus.page_of(1),
+        lambda corpus: corpus.select().dataset(size=0),
+        lambda corpus: inkdb.Labelling(corpus).resize(0),
     ],
 )
 def test_a_plain_mistake_is_an_error_of_inkdbs_own(digits, mistake):

@@ -75,8 +75,7 @@ class Arrays(Queried):
         from inkdb.imaging.draw import WORTH_WORKERS, at_once, pictures
         from inkdb.parallel.ordering import mapped
 
-        if not isinstance(size, int | np.integer) or size < 1:
-            raise UsageError(f"A picture's size is a whole number of pixels, 1 or more, not {size}.")
+        _check_size(size)
         with self._database.read() as connection:
             ids = self._ids(connection)
             images = np.empty((len(ids), size, size), np.uint8)
@@ -125,6 +124,7 @@ class Arrays(Queried):
         """
         from inkdb.api.dataset import Dataset
 
+        _check_size(size)
         with self._database.read() as connection:
             if classes is None:
                 classes = CLASSES.names(connection)
@@ -137,3 +137,8 @@ class Arrays(Queried):
         with self._database.read() as connection:
             details = WRITERS.details(connection)
         return frame_of(self._blocks(), details, with_predictions=self.has_run)
+
+
+def _check_size(size: int) -> None:
+    if not isinstance(size, Integral) or size < 1:
+        raise UsageError(f"A picture's size is a whole number of pixels, 1 or more, not {size}.")

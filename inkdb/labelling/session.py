@@ -80,8 +80,7 @@ class Labelling:
         background: bool = False,
         progress: Progress = no_progress,
     ) -> None:
-        if not 1 <= size <= LARGEST:
-            raise UsageError(f"A screen has from 1 to {LARGEST:,} samples, not {size}.")
+        _check_size(size)
         self.corpus = corpus
         self._database = corpus._database
         selection = corpus.select(query or "labelled=no")
@@ -125,6 +124,7 @@ class Labelling:
 
     def resize(self, size: int) -> None:
         """Set the most samples on a screen. The present screen loses its last samples, if it has more."""
+        _check_size(size)
         self._size = size
         if (screen := self._screen) and len(screen.ids) > size:
             self._screen = replace(screen, ids=screen.ids[:size], data=screen.data[:size])
@@ -373,3 +373,8 @@ def _start_thread(work: Callable[[], Install]) -> Future[Install]:
 def _give_up(holder: str, seconds: float) -> None:
     """Raise `ConflictError` instead of waiting for the corpus. A claim that is not given back runs out by itself."""
     raise ConflictError(f"{holder} has the corpus.")
+
+
+def _check_size(size: int) -> None:
+    if not 1 <= size <= LARGEST:
+        raise UsageError(f"A screen has from 1 to {LARGEST:,} samples, not {size}.")
