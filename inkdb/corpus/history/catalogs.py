@@ -238,7 +238,7 @@ class CatalogTable:
             if row.details.get(key) != value
         ]
         if create and not row.declared:
-            edits.append(self._edit(row, "declared", False, True))
+            edits.append(self._edit(row, "declared", old=False, new=True))
         return edits
 
     def _checked_detail(self, key: str, value: str | None) -> tuple[str, str | None]:
@@ -265,7 +265,8 @@ class CatalogTable:
             return _record(connection, summary, [self._edit(row, "name", row.name, new)])
         if holder.id == row.id:
             raise UsageError(f"The {self.noun} is called '{new}' already.")
-        if new in self.names(connection) or holder.merged_into not in (None, row.id):
+        stands_for_another = holder.merged_into not in (None, row.id)
+        if new in self.names(connection) or stands_for_another:
             raise ConflictError(
                 f"The corpus already knows a {self.noun} '{new}'. If the two are the same, join them with: "
                 f"inkdb {self.table.name} merge {row.name} {self.names_by_id(connection)[holder.id]}"
@@ -273,7 +274,7 @@ class CatalogTable:
         # The name belongs to a row that is out of sight, so that row takes over.
         edits = self._merge_edits(connection, row, holder)
         if holder.merged_into:
-            edits.append(self._edit(holder, "merged_into", row.id, None))
+            edits.append(self._edit(holder, "merged_into", old=row.id, new=None))
         return _record(connection, summary, edits)
 
     def merge(self, connection: Connection, source: str, target: str) -> Change:
@@ -296,7 +297,7 @@ class CatalogTable:
         edits = self._merge_edits(connection, row, into)
         if self.noun == "writer" and refuses_consent(row.details) and not refuses_consent(into.details):
             summary += f", who now has consent={row.details['consent']} too"
-            if "consent" in into.details:
+            if "consent" in into.details:  # otherwise it came with the details that the target lacked
                 edits.append(self._edit(into, f"{DETAIL}consent", into.details["consent"], row.details["consent"]))
         return _record(connection, summary, edits)
 
@@ -304,14 +305,13 @@ class CatalogTable:
         """The edits that move a row's samples, details and earlier merged names to the row `into`."""
         moved = connection.scalars(select(samples.c.id).where(self.link == row.id))
         edits = [Edit("samples", sample_id, self.link.name, row.id, into.id) for sample_id in moved]
-        edits.append(self._edit(row, "merged_into", None, into.id))
+        edits.append(self._edit(row, "merged_into", old=None, new=into.id))
         earlier = select(self.table).where(self.table.c.merged_into == row.id, self.table.c.id != into.id)
         edits += [self._edit(alias, "merged_into", row.id, into.id) for alias in connection.execute(earlier)]
-        edits += [
-            self._edit(into, DETAIL + key, None, value) for key, value in row.details.items() if key not in into.details
-        ]
+        lacking = {key: value for key, value in row.details.items() if key not in into.details}
+        edits += [self._edit(into, DETAIL + key, old=None, new=value) for key, value in lacking.items()]
         if row.declared and not into.declared:
-            edits.append(self._edit(into, "declared", False, True))
+            edits.append(self._edit(into, "declared", old=False, new=True))
         return edits
 
     def _edit(self, row: Row[Any], field: str, old: object, new: object) -> Edit:

@@ -214,6 +214,7 @@ def _set_votes(connection: Connection, voter: str, vote_edits: Sequence[Edit]) -
     """Replace one voter's rows in the votes table by the edits' new values."""
     for ids in chunks([edit.subject_id for edit in vote_edits]):
         connection.execute(votes.delete().where(votes.c.voter == voter, votes.c.sample_id.in_(ids)))
+    # `NO_CHARACTER` is stored as NULL.
     rows = [(edit.subject_id, voter, edit.new or None) for edit in vote_edits if edit.new is not None]
     insert_rows(connection, votes, ("sample_id", "voter", "class_id"), rows)
 
@@ -238,7 +239,7 @@ def current_values(connection: Connection, field_edits: Iterable[Edit]) -> dict[
 
 def edits_query(change_id: int, among: Select[Any] | None = None) -> Select[Any]:
     """A query for a change's rows of the edits table, or only those about the samples that `among` selects."""
-    # Format 0001 also recorded keys, which follow from the other fields.
+    # The first file format, 0001, also recorded keys, which follow from the other fields.
     query = select(edits).where(edits.c.change_id == change_id, edits.c.field != "key")
     if among is not None:
         query = query.where(edits.c.subject == "samples", edits.c.subject_id.in_(among))

@@ -78,7 +78,7 @@ def count_differences(connection: Connection, change_id: int, among: Select[Any]
     changes.change(connection, change_id)  # raises if there is no such change
     edits = schema.edits.c
     replaces_a_vote = _IS_VOTE & (edits.old != _NONE) & (edits.new != _NONE)
-    total = func.sum(case((replaces_a_vote, 2), else_=1))
+    total = func.sum(case((replaces_a_vote, 2), else_=1))  # the old vote goes, and the new one comes
     return connection.scalar(_shown_edits(change_id, among).with_only_columns(total)) or 0
 
 
@@ -112,9 +112,11 @@ class _VoteLabels:
     def differences(self, edit: changes.Edit) -> Iterator[Difference]:
         """Yield the differences of an edit of a vote. Replacing one gives two: one goes, and one comes."""
         if edit.old is not None:
-            yield Difference("sample", edit.subject_id, "vote", self._label(edit, edit.old, self._change_id - 1), None)
+            label = self._label(edit, edit.old, newest=self._change_id - 1)
+            yield Difference("sample", edit.subject_id, "vote", old=label, new=None)
         if edit.new is not None:
-            yield Difference("sample", edit.subject_id, "vote", None, self._label(edit, edit.new, self._change_id))
+            label = self._label(edit, edit.new, newest=self._change_id)
+            yield Difference("sample", edit.subject_id, "vote", old=None, new=label)
 
     @cached_property
     def _renames(self) -> list[Any]:

@@ -200,8 +200,8 @@ def changes_from_elsewhere(connection: Connection) -> set[int]:
     # A part of a corpus has no record of merges, but a decision's edits have an `import_id` only if one brought them.
     first_import = select(edits.c.import_id).where(edits.c.change_id == changes.c.id).order_by(edits.c.step).limit(1)
     has_brought_edits = (changes.c.kind == "decision") & first_import.scalar_subquery().is_not(None)
-    firsts = select(changes.c.id).where(changes.c.undoes.is_(None), changes.c.kind.in_(("decision", "import")))
-    ids: set[int] = set(connection.scalars(firsts.where(came_with_merge | has_brought_edits)))
+    not_undos = select(changes.c.id).where(changes.c.undoes.is_(None), changes.c.kind.in_(("decision", "import")))
+    ids: set[int] = set(connection.scalars(not_undos.where(came_with_merge | has_brought_edits)))
     undoing = select(changes.c.id, changes.c.undoes).where(changes.c.undoes.is_not(None)).order_by(changes.c.id)
     for row in connection.execute(undoing):
         if row.undoes in ids:

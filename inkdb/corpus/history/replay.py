@@ -2,7 +2,7 @@
 
 A sample's label, status, writer, y axis, tags and votes are its original ones, with the changes in force replayed.
 Undoing, correcting an import, merging and retracting all alter which changes are in force, and take the values from
-here.
+here. `NAMED_CLASS` and `NAMED_WRITER` are the fields in which a correction notes the ids that its file named.
 """
 
 import json
@@ -312,7 +312,7 @@ class Replay:
         # The originals have no tags: a tag starts from the value that its oldest edit found.
         for event in reversed(history.events):
             values |= {name: old for name, old in event.old.items() if is_tag(name)}
-        # An anonymous copy has decisions and no history.
+        # The originals may show a decision already, since an anonymous copy keeps decisions but not the history.
         accepted = values["reviews"] and values["status"] == "ok"
         decided = bool(values["class_id"] and (accepted or values["labelled_by"] == "person"))
         for event in history.in_force:

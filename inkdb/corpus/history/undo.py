@@ -2,7 +2,8 @@
 
 A change's direct edits are those of fields that just hold their last value, such as a writer's name. The other fields,
 such as a sample's label, get their values from a replay of its history. `opposite` are the edits that reverse the
-direct ones.
+direct ones. A sample's event is what one change did to it, and the event's `steps` are that change and its undos and
+redos. A change of the kind "catalog" is one to writers, classes or sessions.
 """
 
 import json
@@ -64,6 +65,7 @@ def undo(connection: Connection, change_id: int, *, keep_later: bool = False) ->
     stays as it is, and the rest is undone.
     """
     target = change(connection, change_id)
+    # `cancels` is true for an undo, so undoing such a change is a redo.
     kind, is_redo = connection.execute(select(*changes.c["kind", "cancels"]).where(changes.c.id == change_id)).one()
     all_edits = list(edits_of(connection, change_id))
     standing = _standing_samples(connection, change_id, all_edits)
@@ -252,7 +254,7 @@ def _replayed(connection: Connection, replay: Replay, standing: Standing, opposi
     affected = {history.sample_id: history for history in histories(connection, followers)}
     for sample_id, (history, event) in standing.items():
         history.original = affected.get(sample_id, history).original
-        event.steps.append(replace(event.steps[-1], depth=event.depth + 1))
+        event.steps.append(replace(event.steps[-1], depth=event.depth + 1))  # stands in for the undo, not yet stored
         affected[sample_id] = history
     new_edits = []
     for sample_id, history in affected.items():

@@ -2,8 +2,12 @@
 
 A decision comes over if whoever made it knew of those that stand here, or if the two sides agree anyway.
 
-An event is what one change did to the sample. `fields` are the fields that are reconciled together: `VERDICT`, the y
-axis alone, or one tag. A settlement is a decision that a person made while a conflict was tagged.
+An event is what one change did to the sample, with the `old` and `new` values by field. Its `kind` is a person's or a
+model's "decision", an "import" that corrected it, a "catalog" merge of two classes or writers, or a "merge" of corpora.
+Its `steps` are that change and then its undos and redos, each with this side's id of the change in `change`.
+
+`fields` are the fields that are reconciled together: `VERDICT`, the y axis alone, or one tag. `IMPORTED` are those that
+hold what the sample's file said. A settlement is a decision that a person made while a conflict was tagged.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -168,7 +172,7 @@ class Pair:
 
     def _agree(self, theirs: Values) -> bool:
         """Whether the sample has all these values of theirs here, with what has been brought so far."""
-        now = self.now()
+        now = self.now()  # it lacks the tags that were never edited here, and those count as False
         return all(self.same(name, value, now.get(name, False)) for name, value in theirs.items())
 
     def _reconcile_decisions(self, fields: Sequence[str]) -> None:
@@ -222,9 +226,12 @@ class Pair:
                 self.bring(event)
 
     def is_ahead(self, name: str) -> bool:
-        """Whether the sides differ in the field `name` only because of a change or undo here that they still lack."""
+        """Whether the sides differ in the field `name` only because of a change or undo here that they still lack.
+
+        `name` is one of `COMPARED`.
+        """
         imported = COMPARED[name]
-        decided_fields = {name, "reviews"} if name == "status" else {name}
+        decided_fields = {name, "reviews"} if name == "status" else {name}  # a review alone makes a held sample ok
         our_news = self._our_news()
         if any(_sets(event, ("decision",), decided_fields) for event in our_news):
             return True
@@ -232,6 +239,7 @@ class Pair:
             return False
         if not self._was_imported_here(imported):
             return False
+        # These hold in their corpus, but `self.theirs.events` leaves them out, since we have undone them.
         undone_here = [event for event in self.theirs.history.in_force if not self.theirs.has(event)]
         fields = decided_fields | {imported}
         return any(event.kind != "merge" and event.new.keys() & fields for event in (*undone_here, *our_news))

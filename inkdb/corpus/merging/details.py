@@ -2,6 +2,7 @@
 
 `ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. A "catalog" is the table of
 writers, classes or sessions. `row` is their row of a catalog, and `our_row` is its match here.
+`shared.links["writer"]` maps their writer's id to the ids of our writers who have any of the same samples.
 """
 
 import json
@@ -62,10 +63,10 @@ class MergedDetails:
         for key, value in row.details.items():
             if has_withdrawn and key == "consent":
                 continue  # it goes into `refusals`
-            if not same_detail(key, our_row.details.get(key, value), value):
-                differing.append(key)
             if key not in our_row.details:
                 lacking.append(key)
+            elif not same_detail(key, our_row.details[key], value):
+                differing.append(key)
         self._summary.conflicts += [
             Conflict(catalog.noun, our_row.name, key, our_row.details[key], row.details[key]) for key in differing
         ]
@@ -121,11 +122,14 @@ class MergedDetails:
         return False
 
     def _fill_in(self, catalog: CatalogTable, row: Any, our_row: Any, lacking: Sequence[str]) -> None:
-        """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is."""
+        """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is.
+
+        A declared row is listed even with no samples.
+        """
         table = catalog.table.name
-        wanted = [Edit(table, our_row.id, DETAIL + key, None, row.details[key]) for key in lacking]
+        wanted = [Edit(table, our_row.id, DETAIL + key, old=None, new=row.details[key]) for key in lacking]
         if row.declared and not our_row.declared:
-            wanted.append(Edit(table, our_row.id, "declared", False, True))
+            wanted.append(Edit(table, our_row.id, "declared", old=False, new=True))
         planned = {edit.field_key for edit in self.edits}
         self.edits += [edit for edit in wanted if edit.field_key not in planned]
 

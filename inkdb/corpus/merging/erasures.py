@@ -30,7 +30,7 @@ def merge_erasures(theirs: Connection, ours: Connection, shared: Set[int], prefi
     erasures = Erased.read(theirs)
     if not erasures:
         return
-    news = Erased(erasures.keys - Erased.read(ours).keys)
+    news = Erased(erasures.keys - Erased.read(ours).keys)  # the hashes that we did not have yet
     erasures.store(ours)
     query = select(*samples.c["digest", "imported_writer"], sources.c.sha256, *samples.c["writer_id", "id"])
     rows = ours.execute(query.join(sources)).all()
@@ -63,8 +63,8 @@ def _writers_of_erased(ours: Connection, erasures: Erased, rows: Sequence[Any]) 
 
     Each row has a sample's `digest`, `imported_writer` and `writer_id`, and its file's `sha256`.
     """
-    ids = {row.writer_id for row in rows if erasures.has(row.digest, row.imported_writer, row.sha256)}
-    return WRITERS.names_of(ours, ids)
+    recognised = (row for row in rows if erasures.has(row.digest, row.imported_writer, row.sha256))
+    return WRITERS.names_of(ours, {row.writer_id for row in recognised})
 
 
 def _warn_of_copies(erasures: Erased, rows: Sequence[Any], summary: MergeSummary) -> None:
@@ -85,7 +85,7 @@ def _warn_of_copies(erasures: Erased, rows: Sequence[Any], summary: MergeSummary
 def _is_withdrawal_undone(ours: Connection, writer_id: int) -> bool:
     """True if the last consent that was set for the writer is a withdrawal, and that was undone.
 
-    A plain `undo` after a merge can hit it by mistake. A consent that is given again is set, and so it stays.
+    A plain `undo` after a merge can hit it by mistake. Consent that was given again with `writers set` does not count.
     """
     query = select(edits.c.new, changes.c.undone_by).join_from(edits, changes).where(changes.c.undoes.is_(None))
     query = query.where(edits.c.subject == "writers", edits.c.subject_id == writer_id)

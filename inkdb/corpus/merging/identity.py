@@ -14,7 +14,8 @@ from inkdb.corpus.history.imports import added_by
 
 def identity_of(corpus: Connection) -> dict[str, Any]:
     """What a merge records of the other corpus: its uid, and the id and uid of the newest change made there."""
-    made_there = select(*changes.c["id", "uid"]).where(~added_by(changes.c.id))
+    came_with_import_or_merge = added_by(changes.c.id)
+    made_there = select(*changes.c["id", "uid"]).where(~came_with_import_or_merge)
     newest = corpus.execute(made_there.order_by(changes.c.id.desc()).limit(1)).first()
     change = None if newest is None else [newest.id, newest.uid]
     return {"uid": corpus.scalar(select(identity.c.uid)), "change": change}

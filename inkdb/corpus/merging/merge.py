@@ -85,7 +85,7 @@ def _copy(theirs: Connection, ours: Connection, record: MergeRecord, summary: Me
     Every sample and change keeps its id. Their notes of what each import added are left out, since here the merge added
     all of it.
     """
-    left_out = dict.fromkeys(("import_rows", "import_details"))
+    left_out = {"import_rows": None, "import_details": None}  # a table whose rewrite is None is not copied
     summary.added = copy_corpus(theirs, ours, chosen=None, progress=progress, rewrites=left_out)
     if not is_empty(ours):
         ours.execute(schema.edits.update().values(import_id=record.id))
@@ -110,7 +110,11 @@ def _names_in(connection: Connection, table: Table) -> list[str]:
 def _join(
     theirs: Connection, ours: Connection, prefix: str, record: MergeRecord, summary: MergeSummary, progress: Progress
 ) -> None:
-    """Add what only they have, reconcile the samples that both have, and report what needs a person's attention."""
+    """Add what only they have, reconcile the samples that both have, and report what needs a person's attention.
+
+    `shared.same` maps their id to ours for the samples that both have. `shared.erased` are those of their samples that
+    we erased, and `names.withdrawn` are the names that they have for the erased writers.
+    """
     shared = pair_samples(theirs, ours, prefix)
     if prefix and part_namesakes(theirs, ours, shared.same, prefix, record, summary):
         shared = pair_samples(theirs, ours, prefix)
@@ -134,6 +138,7 @@ def _join(
     # A sample that is in conflict there is reconciled too, even if it has only just come over.
     tagged = {their_id: sample_ids[their_id] for their_id in in_conflict_there if their_id in sample_ids}
     reconciler.settle(shared.same | tagged)
+    # The merge's own edits: the details that we lacked, and the tags of conflicts.
     if edits := names.details.edits + reconciler.marks:
         marking = f"merge {summary.other}: fill in details, and tag conflicts"
         changes.record(ours, marking, edits, kind=MERGE, import_id=record.id, merged_from=identity_of(theirs))
@@ -178,7 +183,7 @@ def _warn_of_merges_undone(ours: Connection, last_change: int, summary: MergeSum
         .join_from(edits, merging)
         .join(undoing, undoing.c.id == merging.c.undone_by)
         .where(undoing.c.id > last_change, undoing.c.undone_by.is_(None))
-        .where(edits.c.field == "merged_into", edits.c.old == "null")
+        .where(edits.c.field == "merged_into", edits.c.old == "null")  # as JSON: it was not merged before
         .order_by(edits.c.change_id)
     )
     for catalog in (WRITERS, CLASSES):

@@ -47,7 +47,7 @@ def part_namesakes(
     if not edits:
         return False
     names = some(sorted(WRITERS.names_of(ours, misplaced).values()))
-    edits = with_effects(ours, edits)
+    edits = with_effects(ours, edits)  # this adds the edits of `writer_id` that follow from the notes
     change = changes.record(ours, f"merge {summary.other}: part {names}", edits, kind=MERGE, import_id=record.id)
     summary.warn(f"{counted(change.samples, 'sample')} that an earlier merge gave to {names} now have the prefix.")
     return True
@@ -78,7 +78,8 @@ def _given_to_namesakes(ours: Connection, their_rows: Mapping[int, Any]) -> dict
 def _borrowed_details(ours: Connection, writer_id: int, ids: list[int]) -> list[Edit]:
     """Return the edits that remove the writer's details that were filled in by the merges of the samples `ids`.
 
-    A detail whose value has changed since stays.
+    A detail whose value has changed since stays. `import_rows` has the spans of ids that each merge added, and
+    `import_details` has the details that it gave for a writer, with the keys that were taken in `filled`.
     """
     spans = import_rows.c
     inside = select(samples.c.id).where(among(ids), samples.c.id.between(spans.first_id, spans.last_id)).exists()
@@ -88,4 +89,4 @@ def _borrowed_details(ours: Connection, writer_id: int, ids: list[int]) -> list[
     keys: set[str] = set()
     for row in ours.execute(said):
         keys.update(key for key in row.filled if details.get(key) == row.details[key])
-    return [Edit("writers", writer_id, DETAIL + key, details[key], None) for key in sorted(keys)]
+    return [Edit("writers", writer_id, DETAIL + key, old=details[key], new=None) for key in sorted(keys)]

@@ -2,6 +2,10 @@
 
 `ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. A "catalog" is the table of
 writers, classes or sessions. In the methods, `row` is their row of a catalog, and `our_row` is its match here.
+
+`shared` divides their samples, by their ids. `new` are those that we lack, and `erased` those of them that we erased,
+each with its writer's id or None. For the samples that both have, `links` leads from their row of a catalog to the rows
+that its samples have here. `first_classes` does so for the classes that the samples were first imported into.
 """
 
 import re
@@ -123,12 +127,13 @@ class MergedNames:
         self.withdrawn.update(past_names - WRITERS.ids(self._ours).keys())
 
     def _past_names(self, catalog: CatalogTable, *, merged: bool) -> _PastNames:
+        """Read both sides' past names. With `merged`, a row also has those of the rows merged into it."""
         return _PastNames(
             catalog.past_names(self._theirs, merged=merged), catalog.past_names(self._ours, merged=merged)
         )
 
     def _add(self, catalog: CatalogTable, row: Any, name: str) -> None:
-        """Add their row here as `name`, or under a numbered name if that is taken."""
+        """Add their row here as `name`, or as `import-N` if that is taken."""
         table = catalog.table
         ids = self.ids[table.name]
         is_taken = catalog.row(self._ours, name) is not None
@@ -158,13 +163,16 @@ class MergedNames:
             ours = CLASSES.resolve(self._ours, plain)
             if namesake and ours and ids.get(namesake.id, ours.id) != ours.id:
                 return row.name, ours
-        if our_row is None or our_row.name != row.name or our_row.id in self._shared.first_classes.get(row.id, ()):
+        if our_row is None or our_row.name != row.name:
+            return row.name, our_row
+        if our_row.id in self._shared.first_classes.get(row.id, ()):  # its samples show that it is the same class
             return row.name, our_row
         their_names = CLASSES.names_by_id(self._theirs)
-        renamed = [
+        # Their classes that are matched with `our_row` already, and have had this name.
+        earlier_holders = [
             their_id for their_id, our_id in ids.items() if our_id == our_row.id and row.name in their_past[their_id]
         ]
-        if not any(their_names[their_id] != row.name for their_id in renamed):
+        if not any(their_names[their_id] != row.name for their_id in earlier_holders):
             return row.name, our_row
         name = row.name + REUSED
         self._summary.warn(f"the class that is called '{row.name}' there is another than ours. Here it is '{name}'.")
@@ -221,7 +229,8 @@ class MergedNames:
         linked_names = self._ours.scalars(query).all() if linked_ids else ()
         for linked_name in linked_names:
             linked: Any = catalog.resolve(self._ours, linked_name)
-            if is_numbered or linked.name == row.name or (namesake is not None and linked.id == namesake.id):
+            is_namesake = namesake is not None and linked.id == namesake.id
+            if is_numbered or linked.name == row.name or is_namesake:
                 return linked
             if catalog is WRITERS and self._is_prefixed(row.name, linked.name):
                 return linked

@@ -1,6 +1,7 @@
 """Brings over their new samples, releases, splits, runs and changes, under our ids.
 
-`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read.
+`ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. A writer of theirs is
+"blocked" if our writer of that name may be someone else. Their samples then wait for a later merge.
 """
 
 from collections import defaultdict
@@ -335,7 +336,7 @@ class NewRows:
 
         `our_ids` leads from their change's id to ours, and gains the change that is added.
         """
-        concerns_us = False
+        concerns_us = False  # whether it edits a row that we have; their own merges' edits do not count
         is_about_writers = False
         kept = []
         for edit in edits_of(self._theirs, change["id"]):
@@ -360,7 +361,7 @@ class NewRows:
     def _translated_edit(self, edit: Edit) -> Edit | None:
         """Their edit with our ids, or None if it names a row that did not come over or a withdrawn writer."""
         ids = self.ids[edit.subject]
-        if edit.field == "merged_into":
+        if edit.field == "merged_into":  # None, for a row that is not merged, stays None
             old = edit.old and ids.get(edit.old, ABSENT)
             new = edit.new and ids.get(edit.new, ABSENT)
         else:

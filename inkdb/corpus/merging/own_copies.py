@@ -1,6 +1,7 @@
 """Recognises an anonymous export of a corpus. Its samples keep their ids, but have other keys."""
 
 from operator import attrgetter
+from typing import Any
 
 from sqlalchemy import Connection, select
 
@@ -22,10 +23,16 @@ def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
         our_rows = {row.id: row for row in ours.execute(_DESCRIBED.where(among(row.id for row in rows)))}
         for row in rows:
             our_row = our_rows.get(row.id)
-            if our_row is None or our_row.key == row.key or _outline(our_row) != _outline(row):
-                return 0
-            # Ink with clock times has another digest once those count from 0.
-            if our_row.digest != row.digest and row.channels in (None, "X Y"):
+            if our_row is None or not _is_anonymous_copy(row, our_row):
                 return 0
         count += len(rows)
     return count
+
+
+def _is_anonymous_copy(row: Any, our_row: Any) -> bool:
+    """Whether their sample is ours under another key. Both are rows of `_DESCRIBED`."""
+    if our_row.key == row.key or _outline(our_row) != _outline(row):
+        return False
+    # Ink with clock times has another digest once those count from 0. A picture has no channels.
+    may_have_times = row.channels not in (None, "X Y")
+    return may_have_times or bool(our_row.digest == row.digest)

@@ -2,7 +2,7 @@
 
 `ours` is the corpus that is merged into, and `theirs` is the other one, which is only read. As a `History`, each is
 that side's history of one sample. An event is what one change did to a sample, and its steps are that change and its
-undos and redos.
+undos and redos. Its `depth` counts those, so it is in force if that is even.
 """
 
 import json
@@ -97,10 +97,10 @@ class Reconciler:
         """Reconcile one sample's two histories, and note its updates, conflicts and tags."""
         if not (theirs.events or ours.events) and not self._differing(theirs, ours.present):
             return
-        before = _depths(ours)
+        depths_before = _depths(ours)
         pair = self._paired(theirs, ours)
         pair.reconcile()
-        updates = self._replay.edits(ours) if _depths(ours) != before else []
+        updates = self._replay.edits(ours) if _depths(ours) != depths_before else []
         self._updates += updates
         now = ours.present | {edit.field: edit.new for edit in updates}
         disputed = dict(pair.disputed)
@@ -109,6 +109,7 @@ class Reconciler:
             if name in disputed:
                 continue
             settlement = pair.ours.settlement
+            # A decision that settles a conflict takes off its tag, and so has that tag among its fields.
             settled_here = settlement and self._tag(name, theirs.present[name]) in settlement.new
             part_of_dispute = bool(pair.disputed) and name in VERDICT
             if settled_here or (pair.is_ahead(name) and not part_of_dispute):
@@ -153,8 +154,10 @@ class Reconciler:
         for event in ours.events:
             if event.kind == MERGE and (settled_there or event.steps[0].change in self._earlier_merges):
                 ended.update(event.new)
-        self.marks += [Edit("samples", ours.sample_id, name, False, True) for name in sorted(wanted - tagged)]
-        self.marks += [Edit("samples", ours.sample_id, name, True, False) for name in sorted(tagged & (ended - wanted))]
+        to_put_on = sorted(wanted - tagged)
+        to_take_off = sorted(tagged & (ended - wanted))
+        self.marks += [Edit("samples", ours.sample_id, name, old=False, new=True) for name in to_put_on]
+        self.marks += [Edit("samples", ours.sample_id, name, old=True, new=False) for name in to_take_off]
 
     def _paired(self, theirs: History, ours: History) -> Pair:
         """Bring their undos and redos, and return the two sides ready to be reconciled.
@@ -165,8 +168,9 @@ class Reconciler:
             our_event = _event(ours, event.uid)
             if not event.in_force or (our_event and our_event.in_force):
                 self._bring(theirs, ours, event)
-        undone = {event.uid: event.depth for event in ours.events if not event.in_force}
-        standing = [event for event in theirs.in_force if undone.get(event.uid, 0) <= event.depth]
+        # An event of theirs no longer stands if we have an undo of it that they lack.
+        undone_depths = {event.uid: event.depth for event in ours.events if not event.in_force}
+        standing = [event for event in theirs.in_force if undone_depths.get(event.uid, 0) <= event.depth]
         our_side = Side(ours, ours.in_force, self._our_change_ids, self._replay.today)
 
         def bring(event: Event) -> None:
@@ -198,7 +202,8 @@ class Reconciler:
                 our_event.steps.append(our_step)
             if our_step.change not in ours.edits:
                 # An edit that changes nothing still records that the step is about this sample.
-                self._brought[our_step.change] += step_edits or [Edit("samples", ours.sample_id, "reviews", 0, 0)]
+                empty_edit = Edit("samples", ours.sample_id, "reviews", old=0, new=0)
+                self._brought[our_step.change] += step_edits or [empty_edit]
 
     def _translated_edits(self, rows: list[Any], ours: History, event: Event) -> list[Edit]:
         """Convert their `rows` of the edits table, which are one step of `event`, to edits of the sample `ours`.
@@ -212,7 +217,7 @@ class Reconciler:
                 continue
             old = self._names.as_said(row.field, json.loads(row.old))
             new = self._names.as_said(row.field, json.loads(row.new))
-            # A decision here may keep their import's correction from changing the class.
+            # A decision here may keep their import's correction, which has `NAMED_CLASS`, from changing the class.
             keeps_our_class = (
                 row.field == "class_id"
                 and NAMED_CLASS in event.new

@@ -9,6 +9,7 @@ from inkdb.corpus.db.table_rules import Merge, merged_as
 from inkdb.corpus.history import imports
 from inkdb.text.names import storable
 
+# The tables to which a merge adds rows with ids, apart from those whose rows just go with an owner.
 _NOTED = [table for table in merged_as(Merge.MATCHED, Merge.WHOLE) if "id" in table.c]
 
 

@@ -39,7 +39,8 @@ def incomplete_releases(theirs: Connection, waiting: Set[int]) -> set[int]:
 def twins(theirs: Connection, ours: Connection) -> dict[str, dict[int, int]]:
     """Pair the releases that both sides have, and those releases' own splits, and return the pairs as `Ids`.
 
-    Two releases are one if they have the same uid, or were made under the same name and have the same digest.
+    Two releases are one if they have the same uid, or were made under the same name and have the same digest. A
+    release's own split is the one that it was made with.
     """
     query = select(*releases.c["id", "uid", "digest", "facts"], release_splits.c.split_id)
     query = query.outerjoin(release_splits, (release_splits.c.release_id == releases.c.id) & release_splits.c.own)

@@ -128,7 +128,7 @@ def _prefixed_key(row: Any, prefix: str) -> bytes:
         if key_of(row.digest, row.imported_writer, row.imported_label, copy) == row.key:
             return key_of(row.digest, prefix + row.imported_writer, row.imported_label, copy)
     # The key does not follow from the sample's values, as in an anonymous copy.
-    return key_of(row.key, prefix, None, 0)
+    return key_of(row.key, prefix, label=None, copy=0)
 
 
 def _pair_by_origin(theirs: Connection, ours: Connection, shared: SharedSamples) -> None:

@@ -40,10 +40,10 @@ def kept_details(noun: str, details: Mapping[str, str]) -> dict[str, str]:
 
 
 def writer_aliases(connection: Connection) -> dict[int, str]:
-    """Each writer's anonymous name, by the ids that the connection sees.
+    """Each writer's anonymous name, by id. If the connection views a release, those are the ids that it froze.
 
-    A writer has one number in the corpus and in all its releases. Two writers of a release may be one in this corpus.
-    The second then has a suffix.
+    A writer has one alias in the corpus and in all its releases. Two writers of a release may be one in this corpus.
+    The second then has a suffix, as in `writer-0007-2`.
     """
     view = view_of(connection)
     if view is None:

@@ -140,12 +140,16 @@ def _fault_of(row: Any) -> str | None:
     `row` has the sample's columns with those of the ink and glyphs tables, as `_contents` selects them.
     """
     is_ink = row.kind == "ink"
-    if (row.data is not None, row.image is not None) != (is_ink, not is_ink):
+    has_ink = row.data is not None
+    has_pixels = row.image is not None
+    if has_ink != is_ink or has_pixels == is_ink:
         return f"its {'ink is' if is_ink else 'pixels are'} missing"
     data: Ink | Glyph
     try:
         if is_ink:
-            data = unpack_ink(row.y_axis, row.channels, None, None, row.declared, row.data)
+            data = unpack_ink(
+                row.y_axis, row.channels, x_per_mm=None, y_per_mm=None, declared=row.declared, data=row.data
+            )
         else:
             data = unpack_glyph(row.image, row.crop)
     except CorpusError:
@@ -153,6 +157,7 @@ def _fault_of(row: Any) -> str | None:
     if digest_of(data) != row.digest:
         return "its content no longer matches its hash"
     if isinstance(data, Ink):
+        # The number of points in each stroke that was made with the pen down.
         drawn = [length for length, down in zip(data.lengths, data.down, strict=True) if down]
         if (len(drawn), sum(drawn)) != (row.strokes, row.points) or row.y_axis not in ("up", "down"):
             return "its counts or its y axis do not fit its ink"
@@ -189,6 +194,7 @@ def _predictions_outside_split(connection: Connection) -> Iterator[str]:
         member.sample_id == predictions.c.sample_id,
         member.part == predictions.c.part,
     )
+    # The part "new" is for predictions of samples that are in no part of the split.
     unfounded = (runs.c.split_id.is_not(None), predictions.c.part != "new", ~membership.exists())
     tally = select(runs.c.name, func.count()).join_from(predictions, runs).where(*unfounded).group_by(runs.c.name)
     own_splits = select(schema.release_splits).where(schema.release_splits.c.own)
@@ -204,7 +210,7 @@ def _predictions_outside_split(connection: Connection) -> Iterator[str]:
 
 
 def _releases(connection: Connection, progress: Progress) -> Iterator[str]:
-    """Yield a problem for each whole release that no longer matches its digest."""
+    """Yield a problem for each release that no longer matches its digest, unless an erasure left it not `whole`."""
     for row in connection.execute(select(schema.releases).where(schema.releases.c.whole)).all():
         progress("Checking releases", 0, 1)
         if stored_digest(connection, view_for(connection, row.id)) != row.digest:

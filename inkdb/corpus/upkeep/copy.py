@@ -41,9 +41,10 @@ Rewrites: TypeAlias = Mapping[str, Callable[[Row], Row] | None]
 
 
 def is_empty(connection: Connection) -> bool:
-    """Whether the corpus holds nothing at all."""
+    """Whether the corpus holds no data. Its uid and its list of backups are about the file, and do not count."""
     tables = (table for table, rules in RULES.items() if not rules.about_the_file)
-    return not any(connection.execute(select(true()).select_from(table).limit(1)).first() for table in tables)
+    first_rows = (connection.execute(select(true()).select_from(table).limit(1)).first() for table in tables)
+    return not any(first_rows)
 
 
 def streamed(connection: Connection, query: Select[Any], size: int = ROWS_AT_ONCE) -> Iterator[list[Row]]:
@@ -85,7 +86,7 @@ def copy_corpus(
         where = wanted[table]
         has_times = any(isinstance(column.type, DateTime) for column in table.columns)
         if table.name in rewrites or _self_links(table) or has_times:
-            _copy_rows(source, target, table, where, rewrites.get(table.name) or dict)
+            _copy_rows(source, target, table, where, rewrites.get(table.name) or dict)  # `dict` changes nothing
         else:
             _copy_values(source, target, table, where)
     if chosen is None and "releases" in left_out:
@@ -99,7 +100,10 @@ def copy_corpus(
 
 
 def _wanted_rows(source: Connection, chosen: Filter | None) -> dict[Table, ColumnElement[bool]]:
-    """For each table, a condition for the rows that go into the copy. A release takes only its own split along."""
+    """For each table, a condition for the rows that go into the copy.
+
+    If `source` views a release, only that release's own split goes.
+    """
     wanted = {table: true() if chosen is None else _in_part(table, chosen) for table in RULES}
     if view := view_of(source):
         wanted[schema.splits] = schema.splits.c.id == view.split_id
@@ -199,7 +203,7 @@ def _bring_former_names(source: Connection, target: Connection, copied: ColumnEl
         link = catalog.link.name
         named: set[int] = set()
         for old, new in target.execute(select(edits.c.old, edits.c.new).where(links_to(table.name)).distinct()):
-            named.update(int(value) for value in (old, new) if value.isdigit())
+            named.update(int(value) for value in (old, new) if value.isdigit())  # JSON: an id, or null
         if link in originals.c:
             named.update(source.scalars(select(originals.c[link]).where(copied, originals.c[link].is_not(None))))
         merge_targets = select(table.c.merged_into).where(among(named, table.c.id), table.c.merged_into.is_not(None))

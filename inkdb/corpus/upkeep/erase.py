@@ -34,7 +34,7 @@ from inkdb.errors import NotFoundError
 from inkdb.text.lookalikes import alike_writers
 from inkdb.text.names import counted, some
 
-_WRITER_LINKS = ("writer_id", NAMED_WRITER)
+_WRITER_LINKS = ("writer_id", NAMED_WRITER)  # the fields of a sample's edits that hold a writer's id
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def erase(connection: Connection, name: str) -> Erasure:
     remove_rows(connection, samples, samples.c.writer_id == writer.id)
     for release_id in reach.releases:
         withdrawal.withdraw(connection, release_id, row_ids)
-    for row_id in reversed(row_ids):
+    for row_id in reversed(row_ids):  # the merged rows first, since they point to the writer's
         remove_rows(connection, writers, writers.c.id == row_id)
     paths = _forget_sources(connection, reach.sources)
     _forget_sessions(connection, reach.sessions)

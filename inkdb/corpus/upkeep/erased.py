@@ -1,6 +1,7 @@
 """Recognises an erased writer's samples and files, from one-way hashes.
 
 A `digest` is the hash of a sample's ink or pixels, and `sha256` is the hash of the file that it came from.
+`erasure_key` hashes some bytes together with a writer's name, or with None where the name is not to matter.
 """
 
 from collections import Counter
@@ -79,7 +80,7 @@ def digests_of(data: Ink | Glyph) -> Iterator[bytes]:
     from inkdb.imaging.draw import picture
     from inkdb.imaging.png_files import CROP_OF_INK
 
-    drawn = picture(data)
+    drawn = picture(data)  # light on black, and so `WHITE - drawn` is dark on white
     if not drawn.any():
         return
     if isinstance(data, Glyph):

@@ -52,7 +52,7 @@ class Reach:
 
 
 def _whole_words(words: Iterable[str]) -> str:
-    """A pattern for any of the words, with no letter or digit beside it."""
+    """A pattern for any of the words, with no letter or digit beside it: `asha` in `asha_2`, but not in `sasha`."""
     longest_first = sorted(words, key=len, reverse=True)
     any_word = "|".join(map(re.escape, longest_first)) or "(?!)"  # with no words, it matches nothing
     return rf"(?<![^\W_])(?:{any_word})(?![^\W_])"
@@ -153,6 +153,7 @@ def remaining_mentions(connection: Connection, names: Set[str]) -> list[str]:
     words = _search_words(names)
     if not words:
         return []
+    # A name that ends in a digit is not looked for inside words, or `user1` would be found in `user12`.
     inside = [re.escape(word) for word in words if len(word) >= LEAST_INSIDE and word[-1:].isalpha()]
     pattern = re.compile("|".join([_whole_words(words), *inside]), re.IGNORECASE)
     rows_by_noun: dict[str, list[str]] = defaultdict(list)
@@ -195,7 +196,8 @@ def _mentioning(
 def _may_contain(text: ColumnElement[str], word: str) -> ColumnElement[bool]:
     """A rough condition for texts that contain the word, in any case.
 
-    SQLite knows the two cases of ASCII only, and JSON spells quotes and backslashes otherwise.
+    JSON escapes quotes and backslashes, so it looks for the word's longest piece without those. SQLite changes the case
+    of ASCII only, so any other piece is tried in its usual cases.
     """
     piece = max(re.split(r'["\\]', word), key=len)
     if piece.isascii():

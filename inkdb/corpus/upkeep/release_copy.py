@@ -37,7 +37,7 @@ def copy_release(
         rewrite = rewrites.get("splits")
         return rewrite(renamed) if rewrite else renamed
 
-    left_out = dict.fromkeys(("changes", "edits", "originals", "votes"))
+    left_out = {"changes": None, "edits": None, "originals": None, "votes": None}
     all_rewrites = {**rewrites, **left_out, "splits": rewrite_split}
     with viewing(source, replace(view, for_copy=True)):
         wanted = Filter(true() if len(ids) == release.samples else among(ids))

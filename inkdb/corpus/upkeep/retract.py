@@ -104,7 +104,7 @@ def _take_back(
     """
     number = entry.id
     named = {catalog: _rows_named(connection, catalog, number, ids) for catalog in CATALOGS}
-    for table in reversed(merged_as(Merge.WHOLE)):
+    for table in reversed(merged_as(Merge.WHOLE)):  # runs, splits, releases and sheets
         remove_rows(connection, table, added_in(table, number))
     _remove_samples(connection, ids, source_ids)
     if entry.format == MERGE:
@@ -153,8 +153,10 @@ def _samples_of(connection: Connection, number: int) -> dict[int, int]:
     for row in connection.execute(of_its_files.where(is_its_import)):
         spans_begun = bisect_right(first_ids, row.id)
         last_noted_id = spans[spans_begun - 1].last_id if spans_begun else 0
-        # Format 0001 knew an import's samples only by their sources, so they are in no span.
-        if row.id > last_noted_id or row.page is not None:
+        # The first file format knew an import's samples only by their sources, so they are in no span.
+        is_in_no_span = row.id > last_noted_id
+        is_cut_from_scan = row.page is not None
+        if is_in_no_span or is_cut_from_scan:
             source_of[row.id] = row.source_id
     return source_of
 
@@ -185,7 +187,7 @@ def _rows_named(connection: Connection, catalog: CatalogTable, number: int, ids:
 
 def _remove_samples(connection: Connection, ids: Sequence[int], source_ids: Sequence[int]) -> None:
     """Delete the samples, close the gaps in their copies' numbers, and delete the sources left empty."""
-    keys.renumber(connection, keys.identities(connection, ids), {})
+    keys.renumber(connection, before=keys.identities(connection, ids), after={})
     for part in chunks(ids):
         remove_rows(connection, samples, among(part))
     remove_unused_sources(connection, source_ids)
@@ -223,7 +225,7 @@ def _remove_unused(connection: Connection, catalog: CatalogTable, ids: set[int],
     table = catalog.table
     unused = ids - _named_in_history(connection, table)
     unused -= set(connection.scalars(select(table.c.id).where(table.c.declared, ~added_in(table, number))))
-    if catalog.noun == "class":
+    if catalog.noun == "class":  # an audit's finding has its likeliest classes as JSON, with no foreign key
         for best in connection.scalars(select(schema.findings.c.best)):
             unused -= {class_id for class_id, _ in best or ()}
     # The table's links to itself come last, once it is known which of its rows go.

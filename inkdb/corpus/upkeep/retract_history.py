@@ -1,6 +1,7 @@
 """Takes back what a retracted import or merge did to the history, and so to older samples.
 
 `number` is the id of that import or merge, `entry` is its record, and `changed` are the older samples that it edited.
+A sample's event is what one change did to it, and the event's `steps` are that change and then its undos and redos.
 """
 
 import json
@@ -8,10 +9,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, select
 
-from inkdb.corpus.db.schema import (
-    changes,
-    edits,
-)
+from inkdb.corpus.db.schema import changes, edits
 from inkdb.corpus.history.changes import Edit, apply_edits, current_values
 from inkdb.corpus.history.imports import Import, added_in
 from inkdb.corpus.history.replay import Replay, histories, is_set_directly, is_tag

@@ -1,6 +1,7 @@
 """Refuses to retract an import or a merge that later work depends on.
 
-`number` is the id of that import or merge, `entry` is its record, and `ids` are the samples that it added.
+`number` is the id of that import or merge, `entry` is its record, and `ids` are the samples that it added. A `Step`
+is a decision or its redo: `change` is its id, and `import_id` is the merge that brought it, if any.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,12 +10,7 @@ from itertools import chain
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.db import schema
-from inkdb.corpus.db.schema import (
-    edits,
-    releases,
-    runs,
-    splits,
-)
+from inkdb.corpus.db.schema import edits, releases, runs, splits
 from inkdb.corpus.history.imports import MERGE, Import, added_in
 from inkdb.corpus.history.replay import Step, histories
 from inkdb.corpus.query.values import among
