@@ -108,6 +108,16 @@ def test_a_slip_changes_nothing(digits, cli, words):
     assert digits.log() == []
 
 
+def test_a_recut_of_an_empty_query_asks_on_a_terminal_and_warns_elsewhere(full, cli, monkeypatch):
+    with monkeypatch.context() as terminal:
+        terminal.setattr("inkdb.cli.output.can_ask", lambda: True)
+        terminal.setattr("typer.confirm", lambda *_, **__: False)
+        assert cli("recut", "", "--label", "x").status == 1
+    assert "x" not in full.classes
+    assert "The query is empty" in cli("recut", "", "--label", "x").err
+    assert "x" in full.classes
+
+
 def test_labels_cannot_steer_the_terminal(corpus, cli):
     corpus.import_unipen(digits_file("a.dat", "w", "0", labels=["\x1b[2J[red]\x9b"]))
     for words in (["ls"], ["show"], ["classes"], ["stats", "--by", "class"], ["ls", "--json"]):

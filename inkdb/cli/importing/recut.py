@@ -46,6 +46,10 @@ def recut(
     Example: inkdb recut 'source=*sheet-07.bmp' --layout corrected.txt
     """
     corpus = open_corpus(context)
+    if not joined(query).strip():  # as from an unset shell variable
+        output.warn("The query is empty, so it takes every stored scan. If you mean that, say so: kind=image")
+        if output.can_ask() and not dry_run:
+            output.ask("Cut them all again?")
     with output.progress_bar() as progress:
         summary = corpus.recut(
             joined(query),
