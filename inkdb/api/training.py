@@ -17,9 +17,11 @@ from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.views import viewing
 from inkdb.corpus.query.compile import compile_query, mistakes
 from inkdb.corpus.query.counting import values_of
+from inkdb.corpus.query.fields import RUN_FIELDS
 from inkdb.corpus.query.lookup import run_row
 from inkdb.corpus.query.releases import release_of_split, run_view, split_of
 from inkdb.corpus.query.syntax import parse, quote
+from inkdb.corpus.query.values import among
 from inkdb.corpus.runs.read import Run, delete_run, list_runs, outcomes, unseen
 from inkdb.corpus.splits.leaks import shared_writers
 from inkdb.corpus.splits.read import delete_split, describe_split, split_names
@@ -279,6 +281,8 @@ class Training:
         if not query.strip():
             wanted = unseen(wanted)
             chosen = chosen._noted(f"unseen by {run}")
+        elif chosen._names(*RUN_FIELDS):  # the new predictions may not match, and those samples must stay
+            wanted = replace(wanted, matches=wanted.matches | among(chosen.ids().tolist()))
         # `unstored` has the predictions, by sample id, that the selection shows in place of the stored ones.
         unstored, warnings = predict(chosen._database, run, wanted, fold=fold, adapt=adapt, progress=progress)
         wanted = replace(wanted, warnings=(*wanted.warnings, *warnings))

@@ -118,6 +118,15 @@ def test_a_recut_of_an_empty_query_asks_on_a_terminal_and_warns_elsewhere(full, 
     assert "x" in full.classes
 
 
+@pytest.mark.parametrize("term", ["status=ok", "class=0,1"])
+def test_a_shift_counts_what_it_held_though_the_query_no_longer_matches(digits, cli, term):
+    assert "Held, since no label moved there: 1." in cli("shift", "writer=w1", term, "--by", 1).err
+
+
+def test_predict_lists_what_it_predicted_though_the_query_no_longer_matches(full, cli):
+    assert "Predicted 12 samples." in cli("predict", "r", "writer=w2", "predicted!=*").out
+
+
 def test_labels_cannot_steer_the_terminal(corpus, cli):
     corpus.import_unipen(digits_file("a.dat", "w", "0", labels=["\x1b[2J[red]\x9b"]))
     for words in (["ls"], ["show"], ["classes"], ["stats", "--by", "class"], ["ls", "--json"]):

@@ -168,9 +168,10 @@ def shift(
     Example: inkdb shift 'source=*sheet-07.bmp' --by=-1
     """
     selection = confirmed(open_corpus(context), query, "Shift the labels of {}?", yes, any_status=True)
-    held_before = len(selection._narrowed(HELD))
+    held = selection._of(selection.ids().tolist())._narrowed(HELD)  # by id, since the query may not match afterwards
+    held_before = len(held)
     announce(context, selection.shift(by, along=along, wrap=wrap), json)
-    newly_held = len(selection._narrowed(HELD)) - held_before
+    newly_held = len(held) - held_before
     if newly_held > 0:
         review = command(context, "review", "status=held")
         output.note(f"Held, since no label moved there: {newly_held:,}. Next: {review}")
