@@ -127,6 +127,12 @@ def test_predict_lists_what_it_predicted_though_the_query_no_longer_matches(full
     assert "Predicted 12 samples." in cli("predict", "r", "writer=w2", "predicted!=*").out
 
 
+@pytest.mark.parametrize(("group", "name"), [("writers", "w1"), ("classes", "0"), ("sessions", "main")])
+def test_json_may_come_before_the_subcommand(digits, cli, group, name):
+    assert cli(group, "--json", "list").lines[0]["name"] == name
+    assert cli(group, "--json", "rename", name, "new").json["change"] == 1
+
+
 def test_labels_cannot_steer_the_terminal(corpus, cli):
     corpus.import_unipen(digits_file("a.dat", "w", "0", labels=["\x1b[2J[red]\x9b"]))
     for words in (["ls"], ["show"], ["classes"], ["stats", "--by", "class"], ["ls", "--json"]):

@@ -103,6 +103,8 @@ def _add_list(app: typer.Typer, table: CatalogTable) -> None:
     def default(context: typer.Context, json: Json = False) -> None:
         if context.invoked_subcommand is None:
             _list(context, table, json)
+        elif json:  # given before the subcommand, so pass it on
+            context.default_map = {context.invoked_subcommand: {"json": True}}
 
     @app.command("list", help=f"List the {plural}, with their details.\n\nExample: inkdb {plural} list --json")
     def list_all(context: typer.Context, json: Json = False) -> None:
