@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import Any
 
 from rich.cells import cell_len, set_cell_size
@@ -135,16 +135,29 @@ def draw_grid(items: Iterator[tuple[Sample, Ink | Glyph]], columns: int | None) 
     count = 0
     terminal_width = shutil.get_terminal_size().columns
     cards = (_card(sample, picture(data, columns)) for sample, data in items)
-    for first_card in cards:  # each turn takes the rest of its row from `cards` too
-        width = max(len(first_card[0]), columns or 0)  # a card is a list of lines, and its first is the widest
-        per_row = (terminal_width + len(_GAP)) // (width + len(_GAP)) if terminal_width > width else 1
-        row = [first_card, *islice(cards, per_row - 1)]
+    for row in _rows_of(cards, terminal_width):
         for lines in zip_longest(*row, fillvalue=""):
             padded = (output.padded(line, len(card[0])) for line, card in zip(lines, row, strict=True))
             busy_line.print_result(_GAP.join(padded).rstrip())
         output.say()
         count += len(row)
     return count
+
+
+def _rows_of(cards: Iterator[list[str]], width: int) -> Iterator[list[list[str]]]:
+    """Group the cards into rows of as many as fit in `width` columns, and at least one."""
+    row: list[list[str]] = []
+    used = 0
+    for card in cards:
+        card_width = len(card[0])  # a card is a list of lines, and its first is the widest
+        if row and used + card_width > width:
+            yield row
+            row = []
+            used = 0
+        row.append(card)
+        used += card_width + len(_GAP)
+    if row:
+        yield row
 
 
 def _card(sample: Sample, art: list[str]) -> list[str]:

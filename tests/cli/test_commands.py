@@ -141,6 +141,13 @@ def test_labels_cannot_steer_the_terminal(corpus, cli):
         assert not {"\x1b", "\x9b"} & set(printed)
 
 
+def test_ink_and_images_in_one_row_fit_the_terminal(full, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = cli("show", "id=72..76").out.splitlines()
+    assert max(map(len, lines)) <= 80
+    assert [line.count("id=") for line in lines if "id=" in line] == [1, 2, 2]  # the ink is less tall
+
+
 def test_a_contact_sheet_has_a_tile_for_each_sample(digits, cli):
     digits.classes.rename("0", "அ")
     assert cli("show", "writer=w1", "--png", "sheet.png").status == 0
