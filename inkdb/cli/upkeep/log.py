@@ -48,6 +48,11 @@ def _print_json(change: "inkdb.Change", differences: "list[inkdb.Difference]", f
     output.say_json({"change": change.id, **asdict(change), "differences": fields, "from_elsewhere": from_elsewhere})
 
 
+def marked_summary(change: "inkdb.Change", from_elsewhere: bool) -> str:
+    """A change's summary, with a mark if it is `from_elsewhere`: written in another corpus, with that one's ids."""
+    return f"[another corpus's ids] {change.summary}" if from_elsewhere else change.summary
+
+
 def _print_heading(change: "inkdb.Change", from_elsewhere: bool) -> None:
     """Print a change's own line. `from_elsewhere` says that another corpus wrote its summary."""
     facts = []
@@ -55,9 +60,7 @@ def _print_heading(change: "inkdb.Change", from_elsewhere: bool) -> None:
         facts.append(counted(change.samples, "sample"))
     if change.undone_by:
         facts.append(f"undone by {change.undone_by}")
-    summary = change.summary
-    if from_elsewhere:
-        summary = f"[another corpus's ids] {summary}"
+    summary = marked_summary(change, from_elsewhere)
     if facts:
         summary += f" ({', '.join(facts)})"
     output.say(f"{change.id}  {output.local_time(change.at)}  {change.by}  {summary}")

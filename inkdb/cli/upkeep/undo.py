@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -7,6 +8,7 @@ from inkdb.cli import output
 from inkdb.cli.importing.imports import title
 from inkdb.cli.options import Json, Yes, command, open_corpus
 from inkdb.cli.review.decisions import announce
+from inkdb.cli.upkeep.log import marked_summary
 
 
 def undo(
@@ -32,9 +34,17 @@ def undo(
         output.warn(later_warning)
     for warning in corpus.undo_warnings(target.id):
         output.warn(warning)
-    question = f"For {{}}, undo '{target.summary}'?" if target.samples else f"Undo '{target.summary}'?"
+    summary = _summary(corpus, target)
+    question = f"For {{}}, undo '{summary}'?" if target.samples else f"Undo '{summary}'?"
     output.confirm(question, target.samples, yes, always=later_warning is not None)
-    announce(context, corpus.undo(target.id, keep_later=keep_later), json)
+    undoing = corpus.undo(target.id, keep_later=keep_later)
+    shown = undoing if json else replace(undoing, summary=_summary(corpus, undoing))
+    announce(context, shown, json)
+
+
+def _summary(corpus: "inkdb.Corpus", change: "inkdb.Change") -> str:
+    """A change's summary, marked as in the log."""
+    return marked_summary(change, change.id in corpus.changes_from_elsewhere())
 
 
 def _warning_of_later_work(context: typer.Context, corpus: "inkdb.Corpus", target: "inkdb.Change") -> str | None:
@@ -50,5 +60,5 @@ def _warning_of_later_work(context: typer.Context, corpus: "inkdb.Corpus", targe
     is_part_of_undo = newest.undoes is not None or newest.undone_by is not None
     is_own_later_change = newest.id != target.id and newest.by == corpus.user
     if is_own_later_change and not is_part_of_undo:
-        return f"This undoes change {target.id}, not change {newest.id} ({newest.summary}), which stays."
+        return f"This undoes change {target.id}, not change {newest.id} ({_summary(corpus, newest)}), which stays."
     return None

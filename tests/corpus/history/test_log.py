@@ -86,3 +86,16 @@ def test_a_part_still_knows_which_decisions_came_with_a_merge(digits, other):
     with inkdb.open("part.inkdb") as part:
         assert len(part.log()) == 3
         assert part.changes_from_elsewhere() == {1}
+
+
+def test_the_question_and_the_result_of_an_undo_are_marked_too(digits, other, cli, monkeypatch):
+    other.select("id=3,4").reject()
+    digits.merge("other.inkdb")
+    questions = []
+    monkeypatch.setattr("inkdb.cli.output.can_ask", lambda: True)
+    monkeypatch.setattr("inkdb.cli.output.ask", questions.append)
+    assert cli("undo", 1).out == f"Change 2: {MARK} undo reject: id=3,4 (2 samples).\n"
+    assert questions == [f"For 2 samples, undo '{MARK} reject: id=3,4'?"]
+    assert cli("undo", 2, "--json").json["summary"] == "redo reject: id=3,4"
+    digits.select("id=1").reject()
+    assert MARK not in cli("undo").out
