@@ -11,7 +11,7 @@ from inkdb.records import Reason, Writer
 Sides = tuple[float, float, float, float]
 """Left, top, right and bottom."""
 Unit = Literal["pixels", "shares", "pixels from the bottom"]
-FARTHEST = 1e7  # pixels
+FARTHEST = 1e7  # pixels: a coordinate from here on is taken for damage
 
 
 @dataclass(slots=True, eq=False)

@@ -28,7 +28,7 @@ def read_coco(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
     names = _class_names(_objects(whole.get("categories")), reading)
     entries = _objects(whole["annotations"])
     keys = dict.fromkeys(key for entry in entries for key in _attributes(entry))
-    # The label is the category's, whatever the attributes are called.
+    # `Facts` gives a box the writer, session and attributes in its entry. No attribute is taken for the label.
     facts = Facts(Columns({"label": ""}, {}), keys)
     not_objects = len(whole["annotations"]) - len(entries)
     faults = Counter(["is not an object."] * not_objects)
@@ -57,7 +57,7 @@ def _box(entry: dict[str, Any], names: dict[str, str], path: str) -> LabelledBox
     """Return an annotation's box, labelled with its category's name, or its number if no category has a name.
 
     `entry` is the annotation in the file `path`, and `names` maps a category's id to its name. The box is held for
-    review if its category alone lacks a name, or if it is marked as a crowd.
+    review if other categories have names and its own has none, or if it is marked as a crowd.
     """
     category = text_of(entry.get("category_id"))
     box = LabelledBox(_sides(entry), names.get(category), path)
@@ -71,6 +71,7 @@ def _box(entry: dict[str, Any], names: dict[str, str], path: str) -> LabelledBox
 
 
 def _objects(value: Any) -> list[dict[str, Any]]:
+    """Return the JSON objects in a list, and none if `value` is not a list."""
     if not isinstance(value, list):
         return []
     return [item for item in value if isinstance(item, dict)]

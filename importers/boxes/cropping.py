@@ -1,4 +1,7 @@
-"""Cuts the boxes of one picture into samples. Workers do this."""
+"""Cuts the boxes of one picture into samples. Worker processes do this.
+
+A picture's `Reading` collects its samples and problems. A `Scan` is one decoded page of it.
+"""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,6 +27,7 @@ SLACK = 1.5  # pixels by which rounding can put a box beyond its picture
 LEAST_INSIDE = 0.5  # of a box: with less, too much of the character is missing
 SAME_BOX = 2  # pixels by which the sides of one box can differ between two formats
 WITNESSES = 16  # boxes by which a page's ink is judged
+PAPER_ROWS = 100  # the most rows of pixels from which the paper's shade is taken
 BLACK = 12  # the lightest grey level that counts as black
 DARKEST_PAPER = 3 * BLACK  # a darker page has a dark ground, and its corners are part of that
 
@@ -56,6 +60,7 @@ def crop_all(pictures: Sequence[Picture], polarity: Polarity) -> list[Reading]:
     """
     readings = []
     for picture in pictures:
+        # With `named`, no label is taken from the file's name. With `exact_boxes`, a moved box is another sample.
         reading = Reading(picture.path, named=True, exact_boxes=True)
         try:
             reading.scan = picture.data()
@@ -63,7 +68,7 @@ def crop_all(pictures: Sequence[Picture], polarity: Polarity) -> list[Reading]:
             for page, scan, boxes in _pages(picture, reading):
                 _add_samples(reading, page, scan, boxes, polarity, picture.attributes)
             is_damaged = any(annotated.is_damaged for annotated in picture.annotations)
-            reading.incomplete = is_damaged or bool(reading.problems)
+            reading.incomplete = is_damaged or bool(reading.problems)  # so `--update` keeps what seems to be gone
         except InputError as error:
             message = f"{error} Its {counted(len(picture.boxes), 'box')} stayed out."
             reading = Reading(picture.path, problems=[Problem(picture.path, None, message)])
@@ -88,7 +93,8 @@ def _pages(picture: Picture, reading: Reading) -> Iterator[tuple[int, Scan, list
     """
     assert reading.scan is not None
     by_page = sorted(picture.boxes, key=lambda box: box.page)
-    count = len(page_sizes(reading.scan)) if by_page[-1].page or by_page[0].page else 1
+    are_all_on_first_page = by_page[0].page == by_page[-1].page == 0
+    count = 1 if are_all_on_first_page else len(page_sizes(reading.scan))
     for page, on_page in groupby(by_page, lambda box: box.page):
         if not 0 <= page < count:
             file = next(box.file for box in by_page if box.page == page)
@@ -155,7 +161,7 @@ def _without_repeats(placed: list[PlacedBox]) -> list[PlacedBox]:
         x, _, _, _ = box
         near = (pair for left in range(x - SAME_BOX, x + SAME_BOX + 1) for pair in by_left.get(left, ()))
         same = (other for other_box, other in near if _is_same(box, other_box, other.file == labelled.file))
-        first = next(same, None)
+        first = next(same, None)  # the box that this one repeats
         if first is None:
             kept.append((box, labelled))
             by_left.setdefault(x, []).append((box, labelled))
@@ -194,7 +200,8 @@ def _without_black_corners(scan: Scan) -> Scan:
     corners = grey[[0, 0, -1, -1], [0, -1, 0, -1]]
     if np.count_nonzero(corners > BLACK) > 1:
         return scan
-    paper = int(np.median(grey[:: len(grey) // 100 + 1]))
+    some_rows = grey[:: len(grey) // PAPER_ROWS + 1]
+    paper = int(np.median(some_rows))
     if paper < DARKEST_PAPER:
         return scan
     # The page is the convex hull of the light pixels, less a thin rim that is blurred into the black.
@@ -226,7 +233,8 @@ def _add_samples(
         found = sample_of(replace(scan, grey=crop), len(reading.samples), light_ink, histogram)
         sample = Found(pack(found.data), found.position, labelled.label, labelled.writer, labelled.session)
         sample.held = labelled.held
-        if found.held and not sample.held:
+        is_blank = bool(found.held)
+        if is_blank and not sample.held:
             sample.held = Reason("no-writing", "its box is blank")
         sample.place = Place(page, row, column, box)
         sample.attributes = {**attributes, **labelled.attributes} if labelled.attributes else attributes

@@ -1,4 +1,8 @@
-"""Matches the boxes of a YOLO export of inkdb's, which may have been edited, with the rows of its own table."""
+"""Matches the boxes of a YOLO export of inkdb's, which may have been edited, with the rows of its own table.
+
+That table has a row for each exported box. Its columns include the box's `line` in its file, its `label`, the sample's
+`id` and writer, and `box`, which has the middle and size as on that line.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +17,7 @@ Row = dict[str, Any]
 
 
 def facts_for(boxes: Sequence[LabelledBox], rows: list[Row]) -> list[Row]:
-    """Return the cells that hold for each of one file's `boxes`. `rows` are what the export noted of that file.
+    """Return a row of facts for each of one file's `boxes`. `rows` are the table's for that file, at least one.
 
     In an edited file, a box gets no id, and what the rows at its place have in common. If there are none, because it is
     new or the table has no column `box`, it gets what all the rows have in common.
@@ -49,9 +53,10 @@ def _place_of(row: Row) -> Sides | None:
 
 def _is_at(sides: Sides, place: Sides) -> bool:
     """Whether two boxes overlap so much that they are round the same character."""
-    left, top, right, bottom = zip(sides, place, strict=True)
-    shared = _area((max(left), max(top), min(right), min(bottom)))
-    return shared > SAME_CHARACTER * (_area(sides) + _area(place) - shared)
+    lefts, tops, rights, bottoms = zip(sides, place, strict=True)
+    intersection = _area((max(lefts), max(tops), min(rights), min(bottoms)))
+    union = _area(sides) + _area(place) - intersection
+    return intersection > SAME_CHARACTER * union
 
 
 def _area(sides: Sides) -> float:

@@ -1,4 +1,7 @@
-"""Finds the picture that a file of boxes is about. The paths that such files state are often another machine's."""
+"""Finds the picture that a file of boxes is about. The paths that such files state are often another machine's.
+
+A stem is a file's name without its extension, in lower case. A part of a data set is `train`, `val` or `test`.
+"""
 
 import os
 import re
@@ -14,7 +17,9 @@ from .annotations import Annotated
 from .folders import Folders, is_picture, name_of, part_in, stated_stem, stem_of
 
 MOST_NEIGHBOURS = 50  # folders: among more, those beside a file are not all searched
+# The whole name of a folder of boxes, such as `labels` or `Annotations`.
 _BOXES_FOLDER = re.compile(r"labels?|annotations?|annots?|anns?", re.IGNORECASE)
+# Words anywhere in a folder's name, as in `yolo_v2` and `raw scans`.
 _SAYS_BOXES = re.compile(r"label|annot|\banns?\b|box|shape|truth|\bgt\b|xml|json|txt|csv|voc|yolo|coco", re.IGNORECASE)
 _SAYS_PICTURES = re.compile(r"image|img|jpe?g|png|pic|photo|scan|page", re.IGNORECASE)
 _PICTURES_FOLDERS = ("images", "image", "jpegimages", "imgs", "img")
@@ -87,8 +92,7 @@ class Finder:
     def _nearest_first(self, file: str, parts: list[str], stems: list[str]) -> Iterator[list[str]]:
         """Yield groups of files with one of the `stems`: those near `file`, and last all that the import was given.
 
-        A stem is a file's name without its extension. `file` is the file of boxes, and `parts` are the names in the
-        path that it states for the picture.
+        `file` is the file of boxes, and `parts` are the names in the path that it states for the picture.
         """
         if not self._named_folder:
             for folders in self._folders_near(os.path.dirname(file), parts[:-1]):
@@ -104,7 +108,7 @@ class Finder:
         `home` is the folder of the file of boxes. `stated` are the folders' names in the path that it gives for the
         picture, which is only looked for below `home`, its parent and their subfolders.
         """
-        homes = list(self._folders.upwards(home, 1))
+        homes = list(self._folders.upwards(home, steps=1))
         if stated:
             yield [os.path.join(folder, *stated) for folder in homes]
         yield [home]
@@ -154,7 +158,7 @@ class Finder:
         folder = os.path.dirname(picture)
         if len(parts) < 2 or os.path.basename(folder).casefold() == parts[-2].casefold():
             return False
-        above = list(self._folders.upwards(folder, 1))[1:]
+        above = list(self._folders.upwards(folder, steps=1))[1:]  # its parent, unless it is an archive
         neighbours = (os.path.basename(subfolder) for home in above for subfolder in self._folders.subfolders(home))
         return parts[-2] in neighbours and parts[-2].lower() not in _PICTURES_FOLDERS
 
@@ -190,6 +194,7 @@ def _is_within_reach(picture: str, file: str, parts: list[str]) -> bool:
     """
     to_file = os.path.abspath(file).split(os.sep)[:-1]
     to_picture = os.path.abspath(picture).split(os.sep)[:-1]
+    # Drop the folders that the two paths begin with alike.
     while to_file and to_picture and to_file[0] == to_picture[0]:
         del to_file[0], to_picture[0]
     is_as_stated = _likeness(picture, parts).folders > 0
@@ -197,9 +202,12 @@ def _is_within_reach(picture: str, file: str, parts: list[str]) -> bool:
         return True
     if not (_SAYS_BOXES.search(to_file[0]) or _SAYS_PICTURES.search(to_picture[0])):
         return False
-    # `labels/w2` does not go with `images/w1`.
-    are_both_divided = len(to_file) > 1 and len(to_picture) > 1
-    return not are_both_divided or (part_in(to_file[1]) or to_file[1]) == (part_in(to_picture[1]) or to_picture[1])
+    if len(to_file) == 1 or len(to_picture) == 1:
+        return True
+    # `labels/w2` does not go with `images/w1`, but `labels/val` goes with `images/validation`.
+    file_subfolder = part_in(to_file[1]) or to_file[1]
+    picture_subfolder = part_in(to_picture[1]) or to_picture[1]
+    return file_subfolder == picture_subfolder
 
 
 def _parts_of(stated: str) -> list[str]:
@@ -229,7 +237,7 @@ def _likeness(path: str, parts: list[str]) -> _Likeness:
 def _part_of(path: str) -> str | None:
     """Return the part, such as `train`, that the last three names in a path say, trying the last first.
 
-    A file of boxes that is named after its picture says nothing by that name.
+    The name of a .txt, .xml or .box file is passed over, since it is that of a picture.
     """
     names = path.split(os.sep)[-3:]
     names = names[:-1] if path.lower().endswith((".txt", ".xml", ".box")) else names

@@ -9,6 +9,7 @@ from functools import cache
 
 from inkdb.files.archives import entries_of, is_archive
 
+# A picture's extension, such as `.jpg` or `.TIFF`.
 _PICTURE = re.compile(r"\.(png|jpe?g?|jfif|bmp|tiff?|gif|webp|p[bgpn]m|jp2|hei[cf]|pdf)", re.IGNORECASE)
 # Files of boxes, and the formats that a set's pictures may have been converted from.
 _OTHER_EXTENSION = re.compile(
@@ -16,6 +17,7 @@ _OTHER_EXTENSION = re.compile(
     r"raw|dng|cr[23]|nef|arw|np[yz]|mat|inkml)",
     re.IGNORECASE,
 )
+# A part's name as a word of its own: in `train2017` and `my_validation`, but not in `latest`.
 _PART = re.compile(r"(?<![a-z])(train|test|val)(?:ing|id|idation)?(?![a-z])", re.IGNORECASE)
 
 

@@ -46,7 +46,10 @@ WITNESS_BOXES = 8
 WITNESS_PICTURES = 12
 MAX_DEPTH = 8  # of folders that are searched below `--pictures`
 _TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".parquet")
+# Headings that suggest a table of boxes, such as `x_min`, `bbox_x` or `w,h`.
 _BOX_HEADINGS = re.compile(rb"x_?min|bbox|width|\bw\W+h\b", re.IGNORECASE)
+HEADINGS_BYTES = 4096  # at the start of a table, in which those are looked for
+ROOT_BYTES = 1 << 16  # at the start of an XML file, in which VOC's root element is looked for
 _NO_BOXES = "is not COCO, YOLO, Pascal VOC, LabelMe, a Tesseract box file or a table of boxes."
 
 
@@ -92,7 +95,8 @@ class BoxImporter(Importer):
     def read_packed(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         """Yield a reading for each file of boxes, one for all the missing pictures, and one for each picture.
 
-        `files` are all the files to import, pictures among them, and `given` the paths as the user typed them.
+        `files` are all the files to import, pictures among them, and `given` the paths as the user typed them. The
+        readings are marked as `explained`, so that no other importer is suggested for their problems.
         """
         annotations: list[Annotated] = []
         formats: Counter[str] = Counter()
@@ -131,7 +135,7 @@ class BoxImporter(Importer):
         """Read the file at `reading.path`. Return the name of its format, and what it says of each picture.
 
         `is_named` says that the user named the file itself, and not only its folder. If the file cannot be read or has
-        no boxes, both results are empty, and `reading` says why.
+        no boxes, both results are empty, and `reading` says why: as a problem, or in `foreign` for another format.
         """
         try:
             if is_picture(reading.path):
@@ -162,25 +166,26 @@ class BoxImporter(Importer):
         """
         suffix = plain_suffix(reading.path)
         if suffix == ".xml":
-            if b"annotation" in data[: 1 << 16].replace(b"\0", b"") and is_voc(root := parse_xml(data)):
+            start = data[:ROOT_BYTES].replace(b"\0", b"")  # UTF-16 has a zero byte beside each letter
+            if b"annotation" in start and is_voc(root := parse_xml(data)):
                 return "Pascal VOC", read_voc(root, reading)
             raise OtherFormat(_NO_BOXES)
         if suffix == ".box":
-            return "Tesseract's boxes", read_tesseract(text_of(data, None, None), reading)
+            return "Tesseract's boxes", read_tesseract(text_of(data), reading)
         if suffix == ".json":
-            text = text_of(data, None, None)
+            text = text_of(data)
             if not is_json(text):
                 fault = InputError if b"bbox" in data else OtherFormat
                 raise fault("is not JSON, which begins with { or [. Remove what stands before that.")
             record = next(json_values(text))
-            if isinstance(record, tuple):
+            if isinstance(record, tuple):  # a line's number and a value, and not an error
                 _, whole = record
                 if is_coco(whole):
                     return "COCO", read_coco(whole, reading)
                 if is_labelme(whole):
                     return "LabelMe", read_labelme(whole, reading)
         if suffix == ".txt" and not origins.is_list_of_a_part(reading.path):
-            text = text_of(data, None, [])
+            text = text_of(data, notes=[])  # with `notes`, Windows-1252 is read too
             if is_yolo(text):
                 return "YOLO", self._yolo.read(text, reading)
         if suffix in (*_TABLES, ".json") or is_named:
@@ -200,7 +205,7 @@ class BoxImporter(Importer):
             advice = advice_for_json(data) if plain_suffix(reading.path) == ".json" else None
             if advice:
                 raise _UnreadFormat(advice) from error
-            is_about_boxes = bool(_BOX_HEADINGS.search(data[:4096]))
+            is_about_boxes = bool(_BOX_HEADINGS.search(data[:HEADINGS_BYTES]))
             if is_named or (is_about_boxes and not isinstance(error, OtherFormat)):
                 raise
             raise OtherFormat(_NO_BOXES) from error
@@ -237,7 +242,7 @@ def _with_pictures(annotations: list[Annotated], finder: Finder) -> tuple[list[P
     missing: dict[str, list[Annotated]] = defaultdict(list)
     for annotated in (annotated for annotated in annotations if annotated.boxes):
         try:
-            path, other = (annotated.file, None) if annotated.embedded else finder.picture_of(annotated)
+            path, stated = (annotated.file, None) if annotated.embedded else finder.picture_of(annotated)
         except InputError as error:
             troubles.problems.append(Problem(annotated.file, None, f"{annotated.name or 'its name'} {error}"))
             continue
@@ -245,8 +250,8 @@ def _with_pictures(annotations: list[Annotated], finder: Finder) -> tuple[list[P
             place = (os.path.dirname(annotated.file) or os.curdir) if annotated.is_alone else annotated.file
             missing[place].append(annotated)
             continue
-        if other:
-            message = f"names {other}, but was taken to be about {path}, which has its own name."
+        if stated:
+            message = f"names {stated}, but was taken to be about {path}, which has its own name."
             troubles.warnings.append(Problem(annotated.file, None, message))
         pictures.setdefault(os.path.abspath(path), Picture(path, [])).annotations.append(annotated)
     for picture in pictures.values():

@@ -1,4 +1,7 @@
-"""Tells YOLO's two kinds of long row apart: the corners of an outline, and a box that keypoints follow."""
+"""Tells YOLO's two kinds of long row apart: the corners of an outline, and a box that keypoints follow.
+
+A keypoint is x and y, and often a third number: its visibility, or a detector's confidence.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -19,13 +22,15 @@ def kind_of_row(numbers: Sequence[float]) -> Kind:
     """Return what a long row seems to be. `numbers` are those after its class.
 
     It may have keypoints if its first four numbers give a box on the picture, with the other points in or near it. Many
-    outlines pass that test too. Unlike their second corner, a box's width and height seldom make a point in that box.
+    outlines pass that test too, so the third and fourth numbers decide. In an outline they are a corner, which lies
+    near the others. A box's width and height, read as a point, seldom do.
     """
     box = numbers[:BOX_NUMBERS]
     rest = numbers[BOX_NUMBERS:]
     if not _is_on_picture(box):
         return "outline"
-    if len(rest) % 3 == 0 and set(rest[2::3]) <= _VISIBILITIES:
+    has_visibilities = len(rest) % 3 == 0 and set(rest[2::3]) <= _VISIBILITIES
+    if has_visibilities:
         return "keypoints"
     if not _are_keypoints(rest, box):
         return "outline"

@@ -42,6 +42,7 @@ def read_labelme(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
             picture.is_damaged = True
             continue
         group = text_of(shape.get("group_id")) if shape.get("shape_type") == "polygon" else ""
+        # The first box of this group and label, which grows to enclose the later ones.
         first = groups.setdefault((group, box.label or ""), box) if group else box
         if first is box:
             picture.boxes.append(box)

@@ -12,10 +12,13 @@ from inkdb.files.decoding import read_text
 from .annotations import Annotated
 from .folders import part_in, stated_stem, stem_of
 
+# A stem such as `a_jpg.rf.0123456789abcdef`, with the original's name before `.rf.`.
 _ROBOFLOW = re.compile(r"(.+)\.rf\.[0-9a-z]{16,}", re.IGNORECASE)
 _CHANGE = r"(aug(ment(ed)?)?|rot(ated?)?|[hv]?flip(ped)?|nois[ey]|blur(red)?|shear(ed)?|bright(ness)?)"
-_AUGMENTED = re.compile(rf"^aug(mented)?[_-](\d+[_-])?|([_-]{_CHANGE}([_-]{{0,2}}\d+)?)+$", re.IGNORECASE)
-_JUST_A_PART = re.compile(r"(train|test|val)(ing|id|idation)?[0-9]*", re.IGNORECASE)
+_AUGMENTED_START = r"^aug(mented)?[_-](\d+[_-])?"  # `aug_` or `augmented-3-`
+_AUGMENTED_END = rf"([_-]{_CHANGE}([_-]{{0,2}}\d+)?)+$"  # `_rot90` or `_flip_noise_2`
+_AUGMENTED = re.compile(f"{_AUGMENTED_START}|{_AUGMENTED_END}", re.IGNORECASE)
+_JUST_A_PART = re.compile(r"(train|test|val)(ing|id|idation)?[0-9]*", re.IGNORECASE)  # `testing` or `val2017`
 _LIST = re.compile(r"(train|test|val|valid|validation)\.txt", re.IGNORECASE)
 
 
@@ -32,9 +35,9 @@ def originals(pictures: Iterable[str]) -> dict[str, str]:
             of_roboflow[path] = match[1]
         else:
             plain[path] = _AUGMENTED.sub("", stem)
-    changed = {name for path, name in plain.items() if name and name != stems[path]}
+    augmented = {name for path, name in plain.items() if name and name != stems[path]}
     counts = Counter(plain.values())
-    return of_roboflow | {path: name for path, name in plain.items() if name in changed and counts[name] > 1}
+    return of_roboflow | {path: name for path, name in plain.items() if name in augmented and counts[name] > 1}
 
 
 def is_list_of_a_part(path: str) -> bool:
@@ -73,7 +76,8 @@ def part_of(picture: str, annotated: Annotated, given: Sequence[str], listed: Ma
     names = [name for path in (picture, annotated.file) for name in _folders_below(path, given)]
     by_folder = next(filter(None, map(part_in, names)), None)
     with_folder, stem = _keys_of(picture, stem_of(picture))
-    return by_file or listed.get(with_folder) or listed.get(f"/{stem}") or by_folder or listed.get(stem)
+    by_list = listed.get(with_folder) or listed.get(f"/{stem}")  # listed with its own folder, or with none
+    return by_file or by_list or by_folder or listed.get(stem)
 
 
 def _folders_below(path: str, given: Sequence[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """Tables with a row for each box."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from inkdb.errors import InputError, OtherFormat
@@ -14,6 +14,7 @@ from ..label_tables import FILE, file_column, name_in
 from ..record_tables import records_of
 from .annotations import Annotated, LabelledBox, bounds_of, number_of, size_of
 
+# The usual headings of each field. Those in an earlier string are preferred, so `x1` is `xmax` only if `x2` is missing.
 FIELDS = {
     **FILE,
     "label": (*USUAL["label"], "unicode code_point name"),
@@ -34,7 +35,7 @@ _CORNERS = ("xmin", "ymin", "xmax", "ymax")
 _CENTRED = ("cx", "cy", "width", "height")
 _SIZED = ("xmin", "ymin", "width", "height")
 _WAYS = (_CORNERS, _CENTRED, _SIZED)
-_CODE_POINTS = re.compile(r"U\+[0-9A-Fa-f]{4,6}")
+_CODE_POINTS = re.compile(r"U\+[0-9A-Fa-f]{4,6}")  # U+304B
 
 
 def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annotated]:
@@ -43,7 +44,11 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
     `wanted` finds the columns, by their usual names or the user's `--column`. Notes and the problems of single rows go
     into the file's `reading`. A row without a box stands for a picture that has none.
     """
-    records = records_of(data, reading, wanted, lambda cells: any(wanted.knows(cell, "ymin") for cell in cells))
+
+    def is_header(cells: Iterable[str]) -> bool:
+        return any(wanted.knows(cell, "ymin") for cell in cells)
+
+    records = records_of(data, reading, wanted, is_header)
     names = list(dict.fromkeys(name for _, row in records for name in row))
     way, columns = _box_columns(wanted, names)
     file = file_column(wanted, names)
@@ -54,6 +59,7 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
         height = wanted.find("height", names)
     page = wanted.find("page", names)
     used = [file, *columns, *filter(None, (width, height, page))]
+    # The other columns give each box its label, writer, session and attributes.
     facts = Facts(wanted, names, used, rows=[row for _, row in records])
     if "label" not in facts.fields:
         message = "has no column of labels. If one has them, repeat with --column label=NAME --update."
@@ -138,8 +144,8 @@ def _box(
 def _settle_units(pictures: list[Annotated], stated: Mapping[LabelledBox, tuple[int, int] | None]) -> None:
     """Set each box's unit, and each picture's size from the sizes `stated` beside its boxes.
 
-    A table whose boxes all end within about one pixel has them in shares of the picture. A width and a height beside
-    the corners are the picture's, unless they are the box's own.
+    A table with no side above `MOST_SHARE` has its boxes in shares of the picture. A width and a height beside the
+    corners are the picture's, unless they are the box's own.
     """
     are_shares = all(max(box.sides) <= MOST_SHARE for box in stated)
     for picture in pictures:

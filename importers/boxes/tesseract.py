@@ -6,9 +6,10 @@ from inkdb.records import Problem, Reading
 
 from .annotations import Annotated, LabelledBox, bounds_of
 
+# Left, bottom, right and top, and perhaps the page.
 _SIDES = r"(?P<sides>(?:[ \t]+-?[0-9]{1,7}){4})(?:[ \t]+(?P<page>[0-9]{1,4}))?"
-_CHARACTER = re.compile(rf"(?P<text>.+?){_SIDES}\s*")
-_TEXT_LINE = re.compile(rf"WordStr{_SIDES} #(?P<text>.*)")
+_CHARACTER = re.compile(rf"(?P<text>.+?){_SIDES}\s*")  # a 10 68 50 112 0
+_TEXT_LINE = re.compile(rf"WordStr{_SIDES} #(?P<text>.*)")  # WordStr 10 68 190 112 0 #some words
 LONGEST_LINE = 3000  # characters
 
 

@@ -2,7 +2,9 @@
 
 import re
 
+# A key such as "rectanglelabels":
 _LABEL_STUDIO = re.compile(rb'"((rectangle|polygon|ellipse)labels|original_width)"\s*:')
+# "annotations": [{"label": "a", "coordinates": {
 _CREATE_ML = re.compile(rb'"annotations?"\s*:\s*\[\s*\{[^{}]{0,1000}"coordinates"\s*:\s*\{')
 
 

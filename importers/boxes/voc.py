@@ -35,7 +35,7 @@ def _is_turned(entry: Element) -> bool:
     """Whether CVAT has noted a rotation among the object's attributes."""
     attributes = (attribute for group in children(entry, "attributes") for attribute in children(group, "attribute"))
     degrees = [_text(attribute, "value") for attribute in attributes if _text(attribute, "name") == "rotation"]
-    return any(value.strip("-0.") for value in degrees)
+    return any(value.strip("-0.") for value in degrees)  # nothing is left of a zero, such as `-0.0`
 
 
 def _text(element: Element, *path: str) -> str:

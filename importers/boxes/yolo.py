@@ -1,4 +1,7 @@
-"""YOLO: a text file for each picture, with a class's number and a box in shares of the picture on each line."""
+"""YOLO: a text file for each picture, with a class's number and a box in shares of the picture on each line.
+
+A long row has more numbers than a box and a confidence: they are an outline, or a box followed by keypoints.
+"""
 
 import os
 import re
@@ -24,8 +27,11 @@ from .keypoints import BOX_NUMBERS, Kind, kind_of_row, kind_of_set
 
 FOLDERS_UP = 3  # from a file of boxes, in which the classes' names are looked for
 MOST_SHARE = 2  # a larger number is not a share of the picture
+FIRST_CHARACTERS = 20_000  # of a file, by which its format is told
 OWN_TABLE = "samples.csv"  # in an export of inkdb's
+# A class's number and four or more numbers, with spaces or commas between them: `3 0.5 0.25 0.1 2e-2`.
 _ROW = re.compile(r"\s*[0-9]{1,6}(\.0*)?([\s,]+[-+]?[0-9.]+(e[-+]?[0-9]+)?){4,}\s*", re.IGNORECASE)
+# Such as obj.names, data.yaml or classes.txt.
 _NAMES_FILE = re.compile(r".*\.(names|labels|yaml|yml)|(classes|labels|labelmap|names)\.txt", re.IGNORECASE)
 _TASKS: dict[str, Kind] = {"pose": "keypoints", "segment": "outline", "obb": "outline"}
 _GUESSES = {
@@ -50,7 +56,7 @@ class ClassNames:
 
 
 class _LongRow(NamedTuple):
-    """A row of `length` numbers that was read as an outline, and the sides that its `box` has if it is none."""
+    """A row of `length` numbers, whose `box` was read as an outline until the whole set shows what it is."""
 
     box: LabelledBox
     length: int
@@ -64,7 +70,7 @@ def is_names_file(path: str) -> bool:
 
 def is_yolo(text: str) -> bool:
     """Whether at least half of the first lines are boxes. An empty file is a picture without any."""
-    lines = [line for line in text[:20_000].split("\n") if line.strip()]
+    lines = [line for line in text[:FIRST_CHARACTERS].split("\n") if line.strip()]
     return 2 * sum(bool(_ROW.fullmatch(line)) for line in lines) >= len(lines)
 
 
@@ -183,7 +189,8 @@ class YoloReader:
             message = f"had several writers, and {OWN_TABLE} no longer tells the writer of {counted(unknown, 'box')}."
             reading.warnings.append(Problem(reading.path, None, message))
         for box, row in zip(boxes, facts, strict=True):
-            Facts(Columns({"label": ""}, {}), row, used=("boxes_file", "line", "label", "box")).apply(box, row)
+            without_label = Columns({"label": ""}, {})  # the box keeps the label that its own file gives it
+            Facts(without_label, row, used=("boxes_file", "line", "label", "box")).apply(box, row)
 
 
 def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]]]:
@@ -194,7 +201,7 @@ def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]
     if (path := os.path.join(home, OWN_TABLE)) not in folders.files(home):
         return {}
     try:
-        records = [record for record in named_rows(read_table(path), 0) if isinstance(record, tuple)]
+        records = [record for record in named_rows(read_table(path), at=0) if isinstance(record, tuple)]
     except (InputError, IndexError):
         return {}
     by_file = defaultdict(list)
@@ -210,6 +217,7 @@ def _names_among(paths: Sequence[str]) -> ClassNames | None:
     for other in candidates[1:]:
         if other.by_number != candidates[0].by_number:
             raise InputError(f"{candidates[0].path} and {other.path} name them differently. Move one of those away.")
+    # They agree on the names, so prefer one that also says what the long rows are.
     return max(candidates, key=lambda names: bool(names.long_rows), default=None)
 
 

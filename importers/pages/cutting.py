@@ -1,4 +1,9 @@
-"""The stages of cutting a page, in order."""
+"""The stages of cutting a page, in order.
+
+A mark is a piece of ink, and its `firm` counts the pixels that surely are ink. A stack is some marks above one another,
+and a span some stacks in a line that may be one character. A prompt is a printed character that shows what to write.
+A block is a part of the page with its own ruling, if any. Roomy cells are those that are wide enough to write in.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +37,7 @@ from .tables import table_of
 
 MOST_MARKS = 30_000  # a page with more is not taken for writing
 SMALL_PAGES = {3: 500, 2: 720}  # times that a page is enlarged, by the most pixels on its longer side
-DOT_AREA = 2.5  # squared stroke widths
+DOT_AREA = 2.5  # squared stroke widths of firm ink, from which a stack may be a deliberate dot
 LEAST_FIRM = 0.03  # of a stack's area: with less firm ink than this, it may be dust
 ASKED_WITHOUT_LAYOUT = 4  # the characters that a page is taken to have at least, if no layout says
 
@@ -118,7 +123,8 @@ def cut_page(scan: Scan, settings: CutSettings, attempt: Attempt) -> CutPage:
     colour = None if scan.colour is None else np.ascontiguousarray(np.rot90(scan.colour, -attempt.turns))
     page = CutPage(attempt, form=form_index, learnt=form_index is not None and not settings.blank, zoom=scan.zoom)
     blocks = _blocks_of(everything, settings, attempt.turns)
-    if not (attempt.ruled and _cut_cells(page, canvas, blocks, printed, colour, settings)):
+    is_cut_by_cells = attempt.ruled and _cut_cells(page, canvas, blocks, printed, colour, settings)
+    if not is_cut_by_cells:
         writing = _writing_of_all(blocks, everything, printed, settings.method)
         _cut_lines(page, canvas, everything, writing, colour, settings)
     if settings.region:
@@ -144,7 +150,8 @@ def _writing_of_all(blocks: Sequence[Block], everything: Darkness, printed: Pixe
 
     `everything` is the whole page's ink, whose thresholds are used if there are several blocks.
     """
-    writing, *others = (without_print(part, ruling, printed, method, None, cells=False) for part, ruling in blocks)
+    writings = (without_print(part, ruling, printed, method, wanted=None, cells=False) for part, ruling in blocks)
+    writing, *others = writings
     for other in others:
         levels = np.maximum(writing.darkness.levels, other.darkness.levels)
         writing.darkness = Darkness(levels, *everything.limits)
@@ -158,11 +165,12 @@ def _doubt_at_edges(page: CutPage, region: Region, shape: tuple[int, ...]) -> No
     `shape` is that of the scan, in pixels.
     """
     sides = np.array(region) * np.tile(shape[::-1], 2)  # in pixels
-    slack = 2 + max(shape) / 500
-    inner = (np.array(region) > 0) & (np.array(region) < 1)
+    slack = 2 + max(shape) / 500  # pixels from a side, within which a piece touches it
+    is_inner = (np.array(region) > 0) & (np.array(region) < 1)  # for each side
     for piece in page.pieces:
         x, y, width, height = piece.box
-        if (np.abs(sides - (x, y, x + width, y + height)) <= slack)[inner].any():
+        touches = np.abs(sides - (x, y, x + width, y + height)) <= slack
+        if touches[is_inner].any():
             piece.doubts.add(Reason("cut", "this touches the edge of --region, which may cut through it"))
 
 
@@ -212,7 +220,8 @@ def _cut_cells(
     the known form's print, and `colour` the scan in colour, both turned like the canvas.
     """
     asked = min((layout.written for layout in settings.layouts), default=ASKED_WITHOUT_LAYOUT)
-    if sum(len(ruling.rows) * len(ruling.columns) for _, ruling in blocks if ruling) < asked / 2:
+    cell_count = sum(len(ruling.rows) * len(ruling.columns) for _, ruling in blocks if ruling)
+    if cell_count < asked / 2:
         return False
     pending = CutPage()  # `page` gets these tables and marks only if no block turns out to have other lines
     for everything, ruling in blocks:
@@ -239,7 +248,8 @@ def _cut_cells(
                 trusted=len(blocks) > 1 or settings.shape == roomy_shape,
             )
             if table_and_print is None:
-                page.ignored_grid = len(grid.roomy) <= SQUARED * asked
+                is_squared_paper = len(grid.roomy) > SQUARED * asked
+                page.ignored_grid = not is_squared_paper
                 return False
             table, print_marks = table_and_print
             pending.tables.append(table.mirrored() if settings.rtl else table)
@@ -275,7 +285,8 @@ def _cut_lines(
     if ink and (inks := coloured_marks(ink.marks, colour, canvas.grey.shape)):
         is_coloured, page.blue = inks
         if page.attempt.ink:
-            kept = with_their_dots(ink.marks, is_coloured == (page.attempt.ink == "coloured"), ink.scale)
+            is_wanted_ink = is_coloured == (page.attempt.ink == "coloured")
+            kept = with_their_dots(ink.marks, is_wanted_ink, ink.scale)
             _note_marks(page, ink, list(compress(ink.marks, ~kept)), large=False)
             darkness = rebinarized(writing.darkness, only(writing.darkness.levels, compress(ink.marks, kept)))
             ink = _page_ink(canvas, everything, replace(writing, darkness=darkness))

@@ -11,7 +11,7 @@ from inkdb.records import Problem, Reading
 from ..decoding import MAX_FILE_BYTES, NotAnImage, decode, page_sizes
 from .cutting import CutSettings, cut_page
 from .label import lone_page
-from .overlay import SUFFIX
+from .overlay import SUFFIX as OVERLAY_SUFFIX
 from .pieces import Attempt, CutPage
 
 
@@ -47,7 +47,7 @@ class PageJob:
 
 def loaded(path: str) -> Reading:
     """Read a file, and return a `Reading` with its bytes and hash, or with the reason that it is not read."""
-    if path.endswith(SUFFIX):
+    if path.endswith(OVERLAY_SUFFIX):
         return Reading(path, foreign="is an overlay that inkdb drew. Import the scan itself.")
     try:
         data = read_bytes(path, MAX_FILE_BYTES)
@@ -71,7 +71,8 @@ def jobs_of(reading: Reading) -> list[PageJob]:
         reading.problems.append(Problem(reading.path, None, str(error)))
         sizes = []
     wanted = [page for page in range(len(sizes)) if reading.only_pages is None or page in reading.only_pages]
-    jobs = [PageJob(reading, page, len(sizes), max(sizes[page], 1)) for page in wanted] or [PageJob(reading)]
+    # A page gets at least one pixel, since none would mean that its file could not be opened.
+    jobs = [PageJob(reading, page, len(sizes), pixels=max(sizes[page], 1)) for page in wanted] or [PageJob(reading)]
     jobs[-1].is_last = True
     return jobs
 

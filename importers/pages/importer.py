@@ -129,7 +129,7 @@ class PageImporter(Importer):
     def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """Fill in readings that have their `scan`, whether from a file or from a corpus."""
         jobs = (job for reading in readings for job in jobs_of(reading))
-        first = list(islice(jobs, MOST_PAGES + 2))
+        first = list(islice(jobs, MOST_PAGES + 2))  # a form is learnt from up to `MOST_PAGES` of these
         settings = self._settings if self._settings.blank else self._with_learnt_form(first)
 
         def arguments(job: PageJob) -> tuple[object, ...] | None:
@@ -160,7 +160,8 @@ class PageImporter(Importer):
     def page_of(scan: bytes, page: int, zoom: bool = False) -> Pixels:
         """Decode a page of a stored scan like `pixels_of`, but always as dark ink on light paper."""
         picture = decode(scan, page, colour=True, zoom=zoom)
-        return dark_on_light(picture.grey, picture.colour)[0]
+        grey, _ = dark_on_light(picture.grey, picture.colour)
+        return grey
 
     def _with_learnt_form(self, jobs: Sequence[PageJob]) -> CutSettings:
         """The settings, with the form that these pages share, if any.
@@ -176,7 +177,7 @@ class PageImporter(Importer):
 
     def _readings(self, jobs: Iterator[PageJob], settings: CutSettings) -> Iterator[Reading]:
         """Label the pages that have been cut, and yield each file's reading once its last page is done."""
-        spelt = self.stored.class_of if self.stored else str
+        spelt = self.stored.class_of if self.stored else str  # gives the class that a label is stored as
         labeller = PageLabeller(settings, self.stored, self._font, self._label)
         for job, page_reading in labeller.labelled(jobs):
             if page_reading:

@@ -1,4 +1,8 @@
-"""Labels the pages of one import, with one another and the corpus as evidence."""
+"""Labels the pages of one import, with one another and the corpus as evidence.
+
+A job is one page of a file, and a page's reading is its characters with their labels. A layout `is_varied` if it has
+several labels. A `FontShapes` compares characters with one layout's labels, as a font draws them.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import chain
@@ -37,7 +41,7 @@ class PageLabeller:
     def __init__(
         self, settings: CutSettings, stored: StoredSamples | None, font: str | None, label: str | None
     ) -> None:
-        spelt = stored.class_of if stored else str
+        spelt = stored.class_of if stored else str  # gives the class that a label is stored as
         self._settings = settings
         self._stored = stored
         self._fonts = [FontShapes(layout, font, spelt) for layout in settings.layouts]
@@ -106,7 +110,7 @@ class PageLabeller:
             reason = Reason("layout", "the page fits no page of the blank. Check that --blank is the same form")
             if reading.verdict.confirmed:
                 reading.verdict.notes.append(reason)
-            elif not reading.settled:
+            elif not reading.settled:  # a settled page is held already, for another reason
                 reading.hold(reason)
         return reading
 
@@ -116,12 +120,13 @@ class PageLabeller:
         if not self._stored:
             return pages
         for key, glyphs in self._stored.glyphs(font.layout.labels).items():
-            usual = float(np.median([size for _, _, size in glyphs]))
+            usual = float(np.median([size for _, _, size in glyphs]))  # a size is the longer side of a box
             labelled = []
             for label, image, size in glyphs:
                 labelled.append((label, Piece(Glyph(image, image), box=(0, 0, 0, 0), size=size / usual)))
             describe([piece for _, piece in labelled])
-            likeness = font.likeness([Cut(piece, 0, 0, label) for label, piece in labelled])
+            likeness = font.likeness([Cut(piece, row=0, column=0, label=label) for label, piece in labelled])
+            # ASCII labels may be only names for another script's characters, and then need not look like them.
             mislabelled = likeness and likeness.is_unlike and not font.may_be_names
             if not mislabelled:
                 pages[key] = labelled

@@ -44,7 +44,7 @@ def add_samples(
     samples = [
         Found(
             cut.piece.glyph,
-            len(reading.samples) + position,
+            len(reading.samples) + position,  # its position in the whole file
             cut.label or label,
             held=cut.held,
             place=Place(job.page, cut.row, cut.column, cut.piece.box),
@@ -63,7 +63,7 @@ def add_samples(
         raise InputError(f"no handwriting was found {where}.")
     font = page_reading.font
     is_held_unchecked = not verdict.confirmed and len(verdict.accepted) < len(samples)
-    if font and is_held_unchecked and (lack := font.lack):
+    if font and is_held_unchecked and (lack := font.lack):  # why the labels cannot be drawn
         verdict.notes.append(f"more is held because the shapes could not be checked: {lack}")
     corners_cannot_help = bool(settings.corners or not settings.shape)
     if options := curing_options(page, verdict, settings.turns, corners_cannot_help):
@@ -77,7 +77,7 @@ def layout_header(layouts: Sequence[Layout], spelt: Callable[[str], str]) -> dic
     """The header that records the layout, with its labels as they are stored.
 
     It is empty unless the pages were given just one layout, and that has labels. `spelt` gives the class that a label
-    is stored as.
+    is stored as. `SKIP` (a cell to pass over) and `ANY` (a cell with no label of its own) stay as they are.
     """
     if len(layouts) != 1 or not layouts[0].labels:
         return {}

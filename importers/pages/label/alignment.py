@@ -16,6 +16,7 @@ from inkdb.records import Floats
 from ..layout import SKIP, Layout
 from ..pieces import Line, Option
 
+# The costs of some steps.
 DUST = 0.7  # a slight mark is nothing
 DOT = 2.2  # a dot of the pen is nothing
 OMITTED_ROW = 6.0
@@ -88,16 +89,17 @@ def align(
     """
     # The layout's tokens are the cells of each row, and then the row's end.
     is_cell = np.concatenate([[True] * len(row) + [False] for row in layout.rows])
-    skips = np.full(len(is_cell), slips.ran_on)
+    skips = np.full(len(is_cell), slips.ran_on)  # the cost of passing over each token
     skips[is_cell] = [SKIPPED_PROMPT if label == SKIP else slips.character for _, _, label in layout.cells]
-    breaks = np.concatenate([[0], np.flatnonzero(~is_cell) + 1])
+    breaks = np.concatenate([[0], np.flatnonzero(~is_cell) + 1])  # where each row starts, and the last one ends
     moves = list(_moves(lines, fits, is_cell, slips))
     size = moves[-1].end
+    # By position and token, `forward` has the least cost of getting there, and `backward` of going on to the end.
     forward = _sweep(moves, size, skips, breaks)
     mirrored = [_mirrored(move, size) for move in moves]
     backward = _sweep(mirrored, size, skips[::-1], len(skips) - breaks[::-1])[::-1, ::-1]
     path = _best_path(moves, forward, backward, skips, breaks)
-    cells = np.cumsum(is_cell) - 1
+    cells = np.cumsum(is_cell) - 1  # each token's number among the cells
     covering: list[list[_Move]] = [[] for _ in range(size)]
     for move in moves:
         for position in range(move.start, move.end):
@@ -159,7 +161,8 @@ def _sweep(moves: Sequence[_Move], size: int, skips: Floats, breaks: np.ndarray)
     skipped = np.concatenate([[0], np.cumsum(skips)])
     omitted = OMITTED_ROW * np.arange(len(breaks))
     for row, moves_from_here in zip(table, leaving, strict=True):
-        # Move along the layout alone, by single tokens and by whole rows in turn.
+        # Move along the layout alone, by single tokens and by whole rows in turn. With the running sum of the costs
+        # taken off, the cheapest way from any earlier token is a running minimum.
         for _ in range(2):
             row[:] = np.minimum.accumulate(row - skipped) + skipped
             row[breaks] = np.minimum.accumulate(row[breaks] - omitted) + omitted
@@ -215,14 +218,15 @@ def _best_without(
     best = NEVER
     overlapping = {id(move): move for position in range(chosen.start, chosen.end) for move in covering[position]}
     for move in overlapping.values():
-        slight = move.cost in (DUST, DOT) and move.end - move.start == 1 and chosen.end - chosen.start > 1
-        if slight:
+        drops_slight_mark = move.cost in (DUST, DOT) and move.end - move.start == 1
+        if drops_slight_mark and chosen.end - chosen.start > 1:
             continue
         best = min(best, float((forward[move.start] + backward[move.end]).min()) + move.cost)
         if move.paired is not None:
             totals = forward[move.start, :-1] + move.paired + backward[move.end, 1:]
             within = chosen.start <= move.start and move.end <= chosen.end
-            if token is not None and move.core == chosen.core and (chosen.core or within):
+            is_same_character = move.core == chosen.core and (chosen.core or within)
+            if token is not None and is_same_character:
                 totals[token] = NEVER
             best = min(best, float(totals.min()))
     return best

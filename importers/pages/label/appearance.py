@@ -39,6 +39,7 @@ def describe(pieces: Sequence[Piece]) -> None:
             width = max(width, 1)
             height = max(height, 1)
             longer = max(width, height)
+            # The longer side fills the square, but for a margin of one pixel.
             new_width = max(2, round((SIDE - 2) * (width / longer) ** PROPORTIONS))
             new_height = max(2, round((SIDE - 2) * (height / longer) ** PROPORTIONS))
             top = (SIDE - new_height) // 2
@@ -58,9 +59,9 @@ def looks_of(pieces: Sequence[Piece]) -> Floats:
 
 
 def better_turns(pieces: Sequence[Piece], nearest: Callable[[Sequence[Piece]], float]) -> int:
-    """The clockwise quarter turns that make the pieces look most like any labels, or 0 if none is clearly better.
+    """Return the clockwise quarter turns that make the pieces look most like any labels, or 0 if none is better.
 
-    `nearest` scores how much some pieces look like any labels.
+    `nearest` scores how much some pieces look like any labels. A turn must raise that by over `TURNED_GAIN`.
     """
     scores = []
     for turns in range(4):

@@ -1,6 +1,7 @@
 """Checks each accepted character by itself, with the glyph encoder: its shape, and that it is not struck out or print.
 
 This comes after a page's reading is settled, so no other way of cutting the page can get round it.
+A label's number is its index among the layout's labels. A piece's `size` is relative to the page's usual character.
 """
 
 from collections import defaultdict
@@ -82,6 +83,7 @@ def hold_doubtful_characters(verdict: PageVerdict, font: FontShapes, examples: E
     cuts = _worth_encoding(labelled)
     if not cuts:
         return
+    # `kinds` has the encoder's confidence that each cut (rows) is of each `Kind` (columns).
     embeddings, kinds = encode(np.stack([cut.piece.glyph.image for cut in cuts]))
     printed = printed_rows(cuts, kinds[:, Kind.PRINTED])
     for cut in labelled:
@@ -106,7 +108,9 @@ def hold_doubtful_characters(verdict: PageVerdict, font: FontShapes, examples: E
     to_rivals[rows, numbers] = -1
 
     spoilt = kinds[:, _SPOILT_KINDS].sum(axis=1) >= SPOILT
-    spoilt &= (spoilt.mean() <= MOST_SPOILT) & (to_labels <= _median(to_labels) - SPOILT_SHORTFALL)
+    are_few = spoilt.mean() <= MOST_SPOILT
+    is_unlike_label = to_labels <= _median(to_labels) - SPOILT_SHORTFALL
+    spoilt &= are_few & is_unlike_label
     twins = _twins(cuts, embeddings, numbers, likeness)
     for cut, is_spoilt, to_its_label, to_others, twin in zip(cuts, spoilt, to_labels, to_rivals, twins, strict=True):
         if cut.held or (is_slight_by_nature(cut.label) and cut.piece.size < SMALL):
@@ -191,7 +195,7 @@ def _is_stroke(cut: Cut, likeness: float) -> bool:
     points = np.argwhere(cut.piece.glyph.image > INK)
     if likeness < PLAIN_STROKE or len(points) < 2:
         return False
-    across, along = np.linalg.eigvalsh(np.cov(points.T))
+    across, along = np.linalg.eigvalsh(np.cov(points.T))  # the ink's variances on its two main axes
     return bool(across <= STROKE_WIDTH**2 * along)
 
 
@@ -215,5 +219,6 @@ def _worth_encoding(cuts: Sequence[Cut]) -> list[Cut]:
         ranked = members[np.argsort(distances[members, number])]
         oddest_count = 1 + int(ODDEST_SHARE * len(ranked))
         chosen.update(ranked[:TYPICAL], ranked[-oddest_count:])
-        chosen.update(members[distances[members].argmin(axis=1) != number])
+        is_nearer_another = distances[members].argmin(axis=1) != number
+        chosen.update(members[is_nearer_another])
     return [cuts[at] for at in sorted(chosen)]

@@ -1,4 +1,8 @@
-"""Checks the pages of one layout against one another, and against the corpus's samples of the same labels."""
+"""Checks the pages of one layout against one another, and against the corpus's samples of the same labels.
+
+A page's agreement is how often its characters are more like their own labels than like another, where 0.5 is chance.
+A verdict is `confirmed` if its characters look like their labels, and a reading is `settled` if it is held for good.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -80,7 +84,8 @@ class CrossCheck:
         if (doubtful or disagrees) and (turned := self._turned(reading.cut_page, key, references, recut)):
             turned_page, turned_verdict = turned
             return replace(reading, cut_page=turned_page, verdict=turned_verdict)
-        verdict.confirmed = verdict is not alone and agreement is not None and not disagrees
+        was_matched_again = verdict is not alone
+        verdict.confirmed = was_matched_again and agreement is not None and not disagrees
         if disagrees:
             verdict.hold(
                 Reason(

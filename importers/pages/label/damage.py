@@ -1,4 +1,7 @@
-"""Holds characters that may have lost or gained a part, unless their label shows that they have not."""
+"""Holds characters that may have lost or gained a part, unless their label shows that they have not.
+
+A piece's `covered` has the sides on which print may hide a stroke. `crowded` says that a line or a neighbour is close.
+"""
 
 import unicodedata
 from collections import defaultdict
@@ -49,7 +52,7 @@ class Anatomy(NamedTuple):
 
 def _longest_run(flags: np.ndarray) -> int:
     """The length of the longest stretch of true flags."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))  # each stretch's start, and then its end
     return int((edges[1::2] - edges[::2]).max(initial=0))
 
 
@@ -138,6 +141,7 @@ def _is_twin(cut: Cut, others: Sequence[Cut]) -> bool:
     if len(others) < LEAST_TWINS:
         return False
     look, *whole_looks = looks_of([sample.piece for sample in (cut, *others[:MOST_TWINS])])
-    apart = np.linalg.norm(np.array(whole_looks)[:, None] - whole_looks, axis=2) + np.diag([np.inf] * len(whole_looks))
+    distances = np.linalg.norm(np.array(whole_looks)[:, None] - whole_looks, axis=2)
+    apart = distances + np.diag([np.inf] * len(whole_looks))  # so that none is its own nearest
     to_nearest = np.linalg.norm(whole_looks - look, axis=1).min()
     return bool(to_nearest <= TWIN * np.median(apart.min(axis=1)))

@@ -1,4 +1,7 @@
-"""What a layout's labels look like in a font. Looks judge pages and rows, and embeddings single characters."""
+"""What a layout's labels look like in a font. Looks judge pages and rows, and embeddings single characters.
+
+A look is a quick, coarse vector of a character's shape. An embedding is the glyph encoder's finer one.
+"""
 
 import math
 import string
@@ -23,9 +26,10 @@ from .appearance import Odds, describe, looks_of
 from .damage import Anatomy
 
 NO_FONT = "none"
-EM = 64  # pixels
+EM = 64  # pixels: the size at which labels are drawn
 USUAL = 0.35  # the likeness of handwriting to its label, for all but cursive hands
 CHANCE = 0.13  # a page that is no more alike than this has other characters
+CLEAR_ERRORS = 2  # standard errors by which a page is clearly below `USUAL`
 ENOUGH_LABELS = 16  # on a page, for the font to be expected to confirm it
 LEAST_CASED = 8  # labels that have another case, for the two cases to be compared
 LONGEST_SHAPE = 12  # code points in a label that is drawn
@@ -66,7 +70,7 @@ class FontLikeness:
     @property
     def is_unlike(self) -> bool:
         """Whether the page is no more like its labels than chance, and clearly less than handwriting usually is."""
-        return self.mean < CHANCE and self.above(USUAL) < -2
+        return self.mean < CHANCE and self.above(USUAL) < -CLEAR_ERRORS
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +112,7 @@ def _pictures(texts: Sequence[str], font: str | None) -> dict[int, Pixels]:
     pictures = {}
     for index, text in enumerate(texts):
         if _has_shape(text) and (drawn := draw_text(text, EM, font)):
-            pictures[index] = drawn[0]
+            pictures[index], _baseline = drawn
     return pictures
 
 
@@ -119,7 +123,7 @@ def _drawn(texts: Sequence[str], font: str | None) -> _FontLooks:
         return _FontLooks([], np.zeros((0, 0)))
     usual = float(np.median([max(picture.shape) for picture in pictures.values()]))
     pieces = [
-        Piece(Glyph(normalize(picture), picture), (0, 0, 0, 0), max(picture.shape) / usual)
+        Piece(Glyph(normalize(picture), picture), box=(0, 0, 0, 0), size=max(picture.shape) / usual)
         for picture in pictures.values()
     ]
     describe(pieces)
@@ -220,7 +224,8 @@ class FontShapes:
         cosines = self._cosines(pieces, looks_of(pieces).mean(axis=0))
         to_its_label = cosines[np.arange(len(cuts)), cut_numbers]
         counts = np.bincount(cut_numbers)
-        means = np.bincount(cut_numbers, to_its_label)[counts > 0] / counts[counts > 0]
+        sums = np.bincount(cut_numbers, weights=to_its_label)
+        means = sums[counts > 0] / counts[counts > 0]  # of each label that the page has
         return FontLikeness(float(means.mean()), max(float(np.nanstd(cosines)), LEAST_DEVIATION), len(means))
 
     def odds(self, cuts: Sequence[Cut], likeness: FontLikeness | None = None) -> Odds:
@@ -231,6 +236,7 @@ class FontShapes:
         centre = looks_of([cut.piece for cut in cuts]).mean(axis=0)
         level = max(likeness.mean, USUAL) if likeness else USUAL
         deviation = likeness.deviation if likeness else USUAL_DEVIATION
+        # Cosines are taken to be normal: round `level` for the right label, and round 0 for a wrong one.
         gain = TEMPER * level / max(deviation, LEAST_ODDS_DEVIATION) ** 2
 
         def odds_of(pieces: Sequence[Piece]) -> Floats:

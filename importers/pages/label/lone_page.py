@@ -1,4 +1,8 @@
-"""Reads a page by itself, with only the font as evidence. What other pages say can add to this, but not change it."""
+"""Reads a page by itself, with only the font as evidence. What other pages say can add to this, but not change it.
+
+A verdict is `exact` if nothing had to be left out or put in to fit the layout, and `confirmed` if the characters look
+like their labels. A font is `usable` if it draws at least two of the labels.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -71,7 +75,7 @@ def read_alone(cut_page: CutPage, fonts: Sequence[FontShapes], recut: Recut, exp
     `fonts` has one entry for each layout. `expected` is the layout that the page's place in its file suggests.
     """
     if not fonts:
-        return PageReading(cut_page, match(cut_page, None))
+        return PageReading(cut_page, match(cut_page, layout=None))
 
     def read_again(attempt: Attempt) -> PageReading:
         """Cut the page as `attempt` says, and read it by the layout that fits best."""
@@ -153,7 +157,8 @@ def _likeliest(candidates: Sequence[_Candidate]) -> PageReading:
     labels = {cut.piece: cut.label for cut in best.reading.verdict.accepted}
     for rival in rivals:
         differs = any(labels.get(cut.piece, cut.label) != cut.label for cut in rival.reading.verdict.accepted)
-        if differs and rival.likeness > best.likeness - CLEARLY and rival.reading.share > best.reading.share / 2:
+        is_nearly_as_good = rival.likeness > best.likeness - CLEARLY and rival.reading.share > best.reading.share / 2
+        if differs and is_nearly_as_good:
             return best.reading.hold(Reason("layout", f"the page fits both {best.name} and {rival.name}"))
     return best.reading
 
@@ -188,7 +193,8 @@ def _among_layouts(cut_page: CutPage, fonts: Sequence[FontShapes], expected: int
 def _other_cuts(first: PageReading, read: Callable[[Attempt], PageReading]) -> Iterator[PageReading]:
     """Yield readings of the page cut in other ways, where the `first` suggests them. `read` cuts and reads it.
 
-    A learnt form may be wrong, lines may not be cells, one ink may be print, and marks may be no measure.
+    They are: without a learnt form, which may be wrong; by lines of writing instead of cells; with only one of two
+    inks, since the other may be print; and with lower or taller lines than the marks suggested.
     """
     cut_page = first.cut_page
     attempt = cut_page.attempt
@@ -206,7 +212,7 @@ def _other_cuts(first: PageReading, read: Callable[[Attempt], PageReading]) -> I
             yield unruled
         if may_be_cells:
             return
-    if cut_page.blue is not None:
+    if cut_page.blue is not None:  # the page has two inks
         coloured, black = (read(attempt._replace(ruled=False, ink=ink)) for ink in ("coloured", "black"))
         # Prompts fit the layout too, so it must be the one ink that does. A blue one is hardly ever the print.
         if black.share < GOOD:
@@ -228,7 +234,7 @@ def _turned(first: PageReading, read: Callable[[Attempt], PageReading]) -> PageR
     attempt = first.cut_page.attempt
     turns_to_try = [better_turns(first.cut_page.pieces, first.font.nearest)]
     if first.share < GOOD / 2 or (first.likeness and first.likeness.is_doubtful):
-        turns_to_try += [2, 1, 3]
+        turns_to_try += [2, 1, 3]  # upside down, and then both ways sideways
     for turns in dict.fromkeys(turns_to_try):
         other = read(attempt._replace(turns=(attempt.turns + turns) % 4)) if turns else first
         if other.verdict.confirmed and other.cut_page.attempt.turns != attempt.turns and other.share >= GOOD / 2:

@@ -1,4 +1,8 @@
-"""Gives each character its label where the evidence leaves one reading, and holds it otherwise."""
+"""Gives each character its label where the evidence leaves one reading, and holds it otherwise.
+
+A line of writing is a row of stacks, which are marks above one another, and `dust` says which are slight enough to be
+nothing. An option is a way to read some of its stacks as one character, and its core are those that are not dust.
+"""
 
 import unicodedata
 from collections import Counter, defaultdict
@@ -31,7 +35,7 @@ DUST_AS_WRITING = 3.5  # a slight mark is a character whose label is not slight
 UNASKED = 0.3  # something is written for a cell that the layout marks `--`
 CLOSE_CALL = 0.6  # without a layout, another way to cut that is dearer by less than this holds a character
 
-SLIGHT_CATEGORIES = ("Po", "Pd", "Pi", "Pf", "Mn", "Mc", "Sk", "Pc", "Lm")  # of Unicode
+SLIGHT_CATEGORIES = ("Po", "Pd", "Pi", "Pf", "Mn", "Mc", "Sk", "Pc", "Lm")  # Unicode's punctuation and modifiers
 
 
 def match(
@@ -75,7 +79,7 @@ def _fit_costs(lines: Sequence[Line], layout: Layout, odds: Odds | None) -> list
     cannot be compared.
     """
     cells = layout.cells
-    numbers = np.array([layout.numbers.get(label, -1) for _, _, label in cells])
+    numbers = np.array([layout.numbers.get(label, -1) for _, _, label in cells])  # -1 for a cell without a label
     slight = np.array([is_slight_by_nature(label) for _, _, label in cells])
     unasked = np.array([label == SKIP for _, _, label in cells])
     # Repeats of a label in one hand are hardly more than one observation.

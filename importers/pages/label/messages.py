@@ -21,13 +21,14 @@ def unused_marks(cut_page: CutPage, verdict: PageVerdict) -> tuple[list[Box], in
     if not cut_page.marks:
         return [], 0
     marks = np.array(cut_page.marks, np.int32)
-    centres = marks[:, :2] + marks[:, 2:] // 2
-    x, y = centres.T[..., None]
+    centres = marks[:, :2] + marks[:, 2:] // 2  # a box is x, y, width and height
+    x, y = centres.T[..., None]  # as columns, so that each mark is compared with every box
 
     def inside(boxes: list[Box]) -> np.ndarray:
         """For each mark, whether its centre is in any of the boxes."""
         left, top, width, height = np.array(boxes, np.int32).reshape(-1, 4).T
-        return np.asarray(((x >= left) & (x < left + width) & (y >= top) & (y < top + height)).any(axis=1))
+        is_in_box = (x >= left) & (x < left + width) & (y >= top) & (y < top + height)
+        return np.asarray(is_in_box.any(axis=1))
 
     unused = ~inside([cut.piece.box for cut in verdict.cuts])
     unexplained = unused & cut_page.large & ~inside([piece.box for piece in verdict.skipped])

@@ -1,6 +1,7 @@
 """Why no label of a page may be right, although some of them fit.
 
 Each rule is a function that gives a reason or None. The rules do not know of each other, and their reasons add up.
+A slip is a character that the writer left out or put in, which costs `BLIND.character` where shapes have no say.
 """
 
 from collections.abc import Callable
@@ -105,7 +106,8 @@ def with_prompts(match: Match) -> Reason | None:
     rows = [cut.row for cut in cuts if cut.cell is not None]
     if not (match.cut_page.lines and rows):
         return None
-    left_over = sum(cut.cell is None and min(rows) - 1 <= cut.row <= max(rows) + 1 for cut in cuts)
+    near_labelled = range(min(rows) - 1, max(rows) + 2)  # with the line above them and the line below
+    left_over = sum(cut.cell is None and cut.row in near_labelled for cut in cuts)
     return TWICE_AS_MANY if left_over > max(MOST_LEFT_OVER * len(rows), FREE_LEFT_OVER) else None
 
 

@@ -1,7 +1,8 @@
 """Lays a ruled page's cells over the layout, and measures how much better that reading is than any other.
 
 A reading pairs the page's rows with the layout's, in order, and gives each pair a choice of columns. Costs are negative
-log odds, as in `alignment`.
+log odds, as in `alignment`. A prompt is a printed character that shows what to write. A table's `printed` cells have
+one, and its `perhaps_printed` ones may. Its `absent` cells lie in a gap of the grid.
 """
 
 from collections import Counter
@@ -74,7 +75,9 @@ def place_cells(tables: Sequence[CellTable], layout: Layout | None, odds: Odds |
             continue
         row_choices = choices[i]
         # How much dearer the whole page is with each choice for this row, and with the row left out.
-        excess = forward[i, row_choices.rows] + costs[i] + backward[i + 1, row_choices.rows + 1] - best_cost
+        before = forward[i, row_choices.rows]
+        after = backward[i + 1, row_choices.rows + 1]
+        excess = before + costs[i] + after - best_cost
         excess_without = float((forward[i] + backward[i + 1]).min() + dropped[i] - best_cost)
         chosen = int(np.where(row_choices.rows == layout_row, excess, NEVER).argmin())
         # For each cell, the margin is the least excess of any reading that gives it another label or none. `labels` is
@@ -82,7 +85,7 @@ def place_cells(tables: Sequence[CellTable], layout: Layout | None, odds: Odds |
         has_other_label = row_choices.labels != row_choices.labels[chosen]
         margins = np.where(has_other_label, excess[:, None], excess_without).min(axis=0).clip(max=excess_without)
         builder.pair(rows[i], layout_row, row_choices.columns[chosen], margins)
-    return builder.verdict(tables, odds is not None)
+    return builder.verdict(tables, with_looks=odds is not None)
 
 
 def _choice_costs(
@@ -97,6 +100,7 @@ def _choice_costs(
         geometry_costs(row, row_choices, asked, has_spare_rows) for row, row_choices in zip(rows, choices, strict=True)
     ]
     if with_looks:
+        # If the page has just the layout's rows, those that the layout marks `--` are taken for prompts.
         skipped = ~asked if len(rows) == len(asked) else np.zeros(len(rows), bool)
         gains = gains_by_looks(rows, choices, len(asked))
         for row, cost, gain, is_skipped in zip(rows, costs, gains, skipped, strict=True):
@@ -225,21 +229,22 @@ class _VerdictBuilder:
         if all(label == SKIP for label in labels):
             self._verdict.skipped += [piece for piece in row.pieces if piece]
             return
-        prompts = _prompts_of_unfilled(table) if self._layout.written == len(self._layout.cells) else set()
+        asks_for_every_cell = self._layout.written == len(self._layout.cells)
+        prompts = _prompts_of_unfilled(table) if asks_for_every_cell else set()
         prompts = prompts | table.printed
         for page_column, (piece, column, margin) in enumerate(zip(row.pieces, columns.tolist(), margins, strict=True)):
             if column != OUT:
                 self._paired_cells.add(self._cell_numbers[layout_row, column])
             if piece is None:
                 continue
-            if column == OUT and row.spare[page_column]:
+            if column == OUT and row.spare[page_column]:  # leaving it out has a cost, so it may be writing
                 self._verdict.cuts.append(Cut(piece, layout_row, next_extra_column, None, EXTRA_CELL))
                 self._extra_columns[page_column] += is_full_row
                 next_extra_column += 1
             elif column == OUT or labels[column] == SKIP:
                 self._verdict.skipped.append(piece)
             else:
-                # With columns to spare, the first ones may be prompts.
+                # With columns to spare, the first ones may be prompts, if nothing is written after the first two.
                 is_spare = is_full_row and page_column < table.shape[1] - len(labels)
                 is_lone_prompt = is_spare and len(labels) > 2 and not any(row.pieces[2:])
                 held = PRINTED if (row.number, page_column) in prompts or is_lone_prompt else None

@@ -40,13 +40,14 @@ def printed_rows(cuts: Sequence[Cut], confidences: Floats) -> set[int]:
 def _is_exact(cuts: Sequence[Cut]) -> bool:
     """Whether most of the characters' heads, feet or middles are on one straight line."""
     boxes = np.array([cut.piece.box for cut in cuts], float)
-    is_sideways = np.ptp(boxes[:, 1]) > np.ptp(boxes[:, 0])
+    is_sideways = np.ptp(boxes[:, 1]) > np.ptp(boxes[:, 0])  # the row runs down the scan, so x and y are swapped
     left, top, width, height = (boxes[:, [1, 0, 3, 2]] if is_sideways else boxes).T
     across = left + width / 2
     if not np.ptp(across):
         return False
     for heights in (top, top + height, top + height / 2):
-        level = heights - theilslopes(heights, across).slope * across
-        if np.quantile(np.abs(level - np.median(level)), ALIGNED) <= EXACT * np.median(height):
+        level = heights - theilslopes(heights, across).slope * across  # with the row's slope taken off
+        off_line = np.abs(level - np.median(level))
+        if np.quantile(off_line, ALIGNED) <= EXACT * np.median(height):
             return True
     return False

@@ -46,7 +46,8 @@ class Reference:
         numbers = np.array([number for number, _ in sure])
         looks = looks_of([piece for _, piece in sure])
         counts = np.bincount(numbers, minlength=len(layout.labels))
-        sums = np.eye(len(counts), dtype=np.float32)[numbers].T @ looks
+        is_of_label = np.eye(len(counts), dtype=np.float32)[numbers]  # (characters, labels)
+        sums = is_of_label.T @ looks
         means = sums / np.maximum(counts, 1)[:, None]
         kept = np.random.default_rng(0).permutation(len(sure))[:MOST_LOOKS]
         return cls(numbers[kept], looks[kept], means.astype(np.float32), counts > 0)

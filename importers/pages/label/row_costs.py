@@ -1,4 +1,8 @@
-"""The ways to pair a row of cells with a row of the layout, and what each costs in negative log odds."""
+"""The ways to pair a row of cells with a row of the layout, and what each costs in negative log odds.
+
+A prompt is a printed character that shows what to write. A table's `printed` cells have one, and its `perhaps_printed`
+ones may. Its `absent` cells lie in a gap of the grid, and its narrow rows and columns are too narrow to write in.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -89,7 +93,8 @@ def rows_of(table: CellTable, odds: Odds | None) -> Iterator[RowCosts]:
         cell_odds = odds(list(table.cells.values())).clip(-MOST_ODDS, MOST_ODDS)
         # The two last columns stay 0. They are the ones that `_FREE` and `OUT` index.
         looks = np.zeros((*table.shape, cell_odds.shape[1] + 2), np.float32)
-        looks[*np.array(list(table.cells)).T, :-2] = cell_odds
+        filled_rows, filled_columns = np.array(list(table.cells)).T
+        looks[filled_rows, filled_columns, :-2] = cell_odds
         for cell in table.printed:
             looks[cell] = np.minimum(looks[cell], 0)
     spare = np.zeros(table.shape)
@@ -178,7 +183,7 @@ def geometry_costs(row: RowCosts, choices: Choices, asked: np.ndarray, has_spare
     printed = np.array([(row.number, column) in row.table.printed for column in range(len(filled))])
     unfit = narrow | printed
     cramped = DOUBTFUL_ROW * (labelled & unfit).any(axis=1)
-    extra = (choices.labels == OUT) @ row.spare
+    extra = (choices.labels == OUT) @ row.spare  # the sum for the cells that each choice leaves out
     costs: Floats = np.where(asked[choices.rows], choices.costs + empty + cramped + extra, 0.0)
     return costs
 

@@ -64,13 +64,15 @@ def _hold_slips(groups: list[list[Cut]], layout: Layout, odds: Floats, label_odd
     is_repeated = np.array([len(group) for group in groups]) >= LEAST_REPEATS
     for offset in dict.fromkeys((1, -1, 2, -2, width, -width)):
         moved = (lasts if offset > 0 else firsts) + offset
-        other = np.where((moved >= 0) & (moved < len(labels)), labels[moved % len(labels)], -1)
+        is_in_layout = (moved >= 0) & (moved < len(labels))
+        other = np.where(is_in_layout, labels[moved % len(labels)], -1)
         other_odds = odds[np.arange(len(groups)), other]
         # Being unlike its own label is not enough: it must be like the other one.
         gains[offset] = np.clip(
             np.minimum(other_odds - label_odds, other_odds + OTHER_LABEL_SLACK), -MOST_GAIN, MOST_GAIN
         )
-        unsure = (gains[offset] > -DOUBT) & (other != labels[firsts]) | (label_odds < 0)
+        may_be_other = (gains[offset] > -DOUBT) & (other != labels[firsts])
+        unsure = may_be_other | (label_odds < 0)  # a run is extended over these
         # Repeats that look no more like the other label than like their own are right, whatever slipped beside them.
         is_sound = is_repeated & (other_odds <= label_odds)
         for start, end in _runs(gains[offset] - DOUBT):
