@@ -32,10 +32,12 @@ def read_coco(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
     facts = Facts(Columns({"label": ""}, {}), keys)
     not_objects = len(whole["annotations"]) - len(entries)
     faults = Counter(["is not an object."] * not_objects)
+    has_strays = not_objects > 0  # annotations whose picture is not known, and may be any
     for entry in entries:
         picture = pictures.get(text_of(entry.get("image_id")))
         if picture is None:
             faults["names an image that the file does not list."] += 1
+            has_strays = True
             continue
         try:
             box = _box(entry, names, reading.path)
@@ -45,6 +47,8 @@ def read_coco(whole: dict[str, Any], reading: Reading) -> list[Annotated]:
             continue
         facts.apply(box, _attributes(entry))
         picture.boxes.append(box)
+    for picture in pictures.values():
+        picture.is_damaged |= has_strays
     for fault, count in faults.items():
         reading.problems.append(Problem(reading.path, None, f"{counted(count, 'annotation')} stayed out: each {fault}"))
     if entries and not names:

@@ -37,11 +37,15 @@ PlacedBox = tuple[Box, LabelledBox]
 
 @dataclass(eq=False)
 class Picture:
-    """A picture, all that the files say of it, and the attributes that all its samples get."""
+    """A picture, all that the files say of it, and the attributes that all its samples get.
+
+    `is_damaged` says that it may have more boxes, which could not be read.
+    """
 
     path: str
     annotations: list[Annotated]
     attributes: Mapping[str, str] = field(default_factory=dict)
+    is_damaged: bool = False
 
     @property
     def boxes(self) -> list[LabelledBox]:
@@ -67,8 +71,7 @@ def crop_all(pictures: Sequence[Picture], polarity: Polarity) -> list[Reading]:
             reading.sha256 = hashlib.sha256(reading.scan).hexdigest()
             for page, scan, boxes in _pages(picture, reading):
                 _add_samples(reading, page, scan, boxes, polarity, picture.attributes)
-            is_damaged = any(annotated.is_damaged for annotated in picture.annotations)
-            reading.incomplete = is_damaged or bool(reading.problems)  # so `--update` keeps what seems to be gone
+            reading.incomplete = picture.is_damaged or bool(reading.problems)  # `--update` then keeps what seems gone
         except InputError as error:
             message = f"{error} Its {counted(len(picture.boxes), 'box')} stayed out."
             reading = Reading(picture.path, problems=[Problem(picture.path, None, message)])

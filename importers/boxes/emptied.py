@@ -11,14 +11,17 @@ from inkdb.records import Reading
 
 from .annotations import Annotated
 from .cropping import Picture
+from .damage import Damage
 from .finding import Finder, is_named_after
 
 
-def emptied_readings(annotations: Sequence[Annotated], boxed: Sequence[Picture], finder: Finder) -> Iterator[Reading]:
+def emptied_readings(
+    annotations: Sequence[Annotated], boxed: Sequence[Picture], finder: Finder, damage: Damage
+) -> Iterator[Reading]:
     """Yield a reading without samples for each picture whose own file of boxes, among `annotations`, has none.
 
     `boxed` are the pictures that have boxes, and `finder` finds the others. A file about many pictures does not count,
-    since it may list those whose boxes are in another file.
+    since it may list those whose boxes are in another file. Nor does a picture that the `damage` concerns.
     """
     by_picture = defaultdict(list)
     for annotated in annotations:
@@ -26,7 +29,7 @@ def emptied_readings(annotations: Sequence[Annotated], boxed: Sequence[Picture],
             by_picture[path].append(annotated)
     have_boxes = {os.path.abspath(picture.path) for picture in boxed}
     for path, of_picture in by_picture.items():
-        if os.path.abspath(path) in have_boxes or any(annotated.is_damaged for annotated in of_picture):
+        if os.path.abspath(path) in have_boxes or damage.concerns(path):
             continue
         try:
             scan = Picture(path, of_picture).data()

@@ -24,11 +24,12 @@ from . import origins
 from .annotations import Annotated
 from .coco import is_coco, read_coco
 from .cropping import Picture, crop_all, some_crops
+from .damage import Damage
 from .emptied import emptied_readings
 from .finding import Finder, is_named_after, mistaken
 from .folders import Folders, is_picture
 from .labelme import is_labelme, read_labelme
-from .tables import ALIASES, FIELDS, read_box_table
+from .tables import ALIASES, FIELDS, SUFFIXES, read_box_table
 from .tesseract import read_tesseract
 from .unread import advice_for_json
 from .voc import is_voc, read_voc
@@ -45,7 +46,6 @@ WORTH_BYTES = 1 << 25
 WITNESS_BOXES = 8
 WITNESS_PICTURES = 12
 MAX_DEPTH = 8  # of folders that are searched below `--pictures`
-_TABLES = (".csv", ".tsv", ".xlsx", ".jsonl", ".parquet")
 # Headings that suggest a table of boxes, such as `x_min`, `bbox_x` or `w,h`.
 _BOX_HEADINGS = re.compile(rb"x_?min|bbox|width|\bw\W+h\b", re.IGNORECASE)
 HEADINGS_BYTES = 4096  # at the start of a table, in which those are looked for
@@ -99,6 +99,7 @@ class BoxImporter(Importer):
         readings are marked as `explained`, so that no other importer is suggested for their problems.
         """
         annotations: list[Annotated] = []
+        unread: list[str] = []
         formats: Counter[str] = Counter()
         notes: dict[str, None] = {}
         for path in files:
@@ -107,6 +108,8 @@ class BoxImporter(Importer):
             reading = Reading(path, explained=True)
             format_name, of_file = self._annotations_in(reading, is_named=path in given)
             annotations += of_file
+            if reading.problems and not of_file and not is_picture(path):
+                unread.append(path)
             formats[format_name] += bool(format_name)
             notes |= dict.fromkeys(reading.notes)
             yield reading
@@ -116,8 +119,11 @@ class BoxImporter(Importer):
         troubles.warnings += self._yolo.settle_long_rows()
         troubles.warnings += _named_otherwise(pictures)
         yield troubles
+        damage = Damage(annotations, unread, finder)
+        for picture in pictures:
+            picture.is_damaged = damage.concerns(picture.path)
         if self._is_update:
-            yield from emptied_readings(annotations, pictures, finder)
+            yield from emptied_readings(annotations, pictures, finder, damage)
         self._add_origins(pictures, given, files)
         polarity: Polarity = self._ink or polarity_of(_witnesses(pictures))
         kinds = [f"{counted(count, 'file')} of {name}" for name, count in formats.items() if count]
@@ -188,7 +194,7 @@ class BoxImporter(Importer):
             text = text_of(data, notes=[])  # with `notes`, Windows-1252 is read too
             if is_yolo(text):
                 return "YOLO", self._yolo.read(text, reading)
-        if suffix in (*_TABLES, ".json") or is_named:
+        if suffix in (*SUFFIXES, ".json") or is_named:
             return "rows of boxes", self._table(data, reading, is_named)
         raise OtherFormat(_NO_BOXES)
 

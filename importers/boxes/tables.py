@@ -28,6 +28,7 @@ FIELDS = {
     "cy": ("cy yc y_center center_y y_centre centre_y",),
     "page": ("page_number frame",),
 }
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".jsonl", ".parquet")
 ALIASES = {"x": "xmin", "y": "ymin", "left": "xmin", "top": "ymin", "right": "xmax", "bottom": "ymax"}
 MOST_SHARE = 1.5  # of a picture's side, at which a box in shares can end
 # The ways to give a box, each by four fields.
@@ -49,6 +50,7 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
         return any(wanted.knows(cell, "ymin") for cell in cells)
 
     records = records_of(data, reading, wanted, is_header)
+    has_unread_rows = bool(reading.problems)  # their boxes may be on any of the pictures
     names = list(dict.fromkeys(name for _, row in records for name in row))
     way, columns = _box_columns(wanted, names)
     file = file_column(wanted, names)
@@ -71,7 +73,7 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
         name = name_in(row, file)
         if is_totals_row(name):
             continue
-        picture = pictures.setdefault(name, Annotated(reading.path, name))
+        picture = pictures.setdefault(name, Annotated(reading.path, name, is_damaged=has_unread_rows))
         if not any(text_of(row.get(column)) for column in columns):
             continue
         try:

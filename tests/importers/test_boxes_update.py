@@ -14,6 +14,8 @@ TYPOS = {
     "coco": (lambda: boxed.coco("set/all.json", "a.png"), "[10, 8, ", "[10, "),
     "tesseract": (lambda: boxed.tesseract("set/a.box"), "no 10 68", "no 10 6B"),
     "table": (lambda: boxed.table("set/a.csv", "file,label,x,y,w,h", lambda *row: ("a.png", *row)), "no,10", "no,l0"),
+    "table, a comma": (lambda: boxed.table("set/a.csv", "file,label,x,y,w,h", lambda *row: ("a.png", *row)), "no", ","),
+    "coco, no image": (lambda: boxed.coco("set/all.json", "a.png"), "image_id", "imag_id"),
 }
 
 
@@ -72,3 +74,33 @@ def test_an_empty_file_removes_nothing_that_another_file_or_a_copy_has(corpus):
     boxed.coco("other/all.json", "b.png")
     corpus.import_boxes("other", update=True)
     assert stored(corpus) == BOXES * 2
+
+
+@pytest.mark.parametrize("others", [[], BOXES[:1]], ids=["empty", "one box"])
+@pytest.mark.parametrize(("format", "name"), [(boxed.coco, "all.json"), (boxed.voc, "a.xml")])
+def test_an_unreadable_file_keeps_its_samples_beside_another_file(corpus, format, name, others):
+    path = format(f"set/{name}", "a.png")
+    boxed.yolo("set/a.txt", others)
+    corpus.import_boxes("set")
+    write(path, path.read_text("utf-8")[:-3])
+    assert corpus.import_boxes("set", update=True).problems
+    assert stored(corpus) == BOXES
+
+
+def test_a_typo_in_a_files_only_box_keeps_it_beside_another_file(corpus):
+    boxed.yolo("set/a.txt", BOXES[:1])
+    write("set/more.csv", "file,label,x,y,w,h\na.png,0,70,10,36,40")
+    corpus.import_boxes("set")
+    write("set/more.csv", "file,label,x,y,w,h\na.png,0,7O,10,36,40")
+    assert corpus.import_boxes("set", update=True).problems
+    assert stored(corpus) == BOXES[:2]
+
+
+def test_another_pictures_unreadable_file_does_not_keep_a_deleted_box(corpus):
+    picture("set/b.png", 1)
+    write("set/b.json", '{"shapes": [')
+    boxed.yolo("set/a.txt")
+    corpus.import_boxes("set")
+    boxed.yolo("set/a.txt", BOXES[1:])
+    corpus.import_boxes("set", update=True)
+    assert stored(corpus) == BOXES[1:]
