@@ -103,7 +103,7 @@ class YoloReader:
             picture.boxes.append(box)
             self._note_if_long(box, numbers, names)
         if names:
-            self._add_exported_facts(picture.boxes, os.path.dirname(names.path), reading)
+            self._add_exported_facts(picture.boxes, reading)
         return [picture]
 
     def _note_if_long(self, box: LabelledBox, numbers: Sequence[float], names: ClassNames | None) -> None:
@@ -173,14 +173,12 @@ class YoloReader:
             self._told.add(message)
             reading.warnings.append(Problem(path, None, message))
 
-    def _add_exported_facts(self, boxes: Sequence[LabelledBox], home: str, reading: Reading) -> None:
+    def _add_exported_facts(self, boxes: Sequence[LabelledBox], reading: Reading) -> None:
         """If inkdb exported these boxes, give them the ids, writers and sessions in the export's own table.
 
-        That table is looked for in the folder `home`, and `reading` is that of the boxes' file.
+        `reading` is that of the boxes' file.
         """
-        if home not in self._exported:
-            self._exported[home] = _exported_rows(home, self._folders)
-        rows = self._exported[home].get(os.path.relpath(reading.path, home or ".").replace(os.sep, "/"))
+        rows = self._rows_about(reading.path)
         if not rows:
             return
         facts = facts_for(boxes, rows)
@@ -191,6 +189,15 @@ class YoloReader:
         for box, row in zip(boxes, facts, strict=True):
             without_label = Columns({"label": ""}, {})  # the box keeps the label that its own file gives it
             Facts(without_label, row, used=("boxes_file", "line", "label", "box")).apply(box, row)
+
+    def _rows_about(self, path: str) -> list[dict[str, Any]]:
+        """Return what the nearest `OWN_TABLE` above the file of boxes at `path` says of it, if anything."""
+        for home in self._folders.upwards(os.path.dirname(path), FOLDERS_UP):
+            if home not in self._exported:
+                self._exported[home] = _exported_rows(home, self._folders)
+            if by_file := self._exported[home]:
+                return by_file.get(os.path.relpath(path, home or ".").replace(os.sep, "/"), [])
+        return []
 
 
 def _exported_rows(home: str, folders: Folders) -> dict[str, list[dict[str, Any]]]:

@@ -29,3 +29,24 @@ def test_each_box_keeps_its_own_writer(corpus, edit):
         summary = other.import_boxes("out")
         assert [sample.writer for sample in other.select("id=*")] == writers
         assert len(summary.warnings) == writers.count(None)
+
+
+def exported(corpus):
+    """Export one writer's three boxes to `out`, and return their file."""
+    picture("set/a.png")
+    boxed.table("set/a.csv", "file,label,writer,x,y,w,h", lambda _, *box: ("a.png", "a", "w1", *box))
+    corpus.import_boxes("set")
+    corpus.export("yolo", "out")
+    (labels,) = Path("out/labels").iterdir()
+    return labels
+
+
+def imported_again():
+    with inkdb.open("other.inkdb", create=True) as other:
+        other.import_boxes("out")
+        return list(other.select("id=*"))
+
+
+def test_a_list_of_classes_that_an_editor_adds_does_not_hide_the_writers(corpus):
+    exported(corpus).with_name("classes.txt").write_text("a\n")
+    assert [sample.writer for sample in imported_again()] == ["w1"] * 3
