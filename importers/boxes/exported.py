@@ -20,7 +20,8 @@ def facts_for(boxes: Sequence[LabelledBox], rows: list[Row]) -> list[Row]:
     """Return a row of facts for each of one file's `boxes`. `rows` are the table's for that file, at least one.
 
     In an edited file, a box gets no id, and what the rows at its place have in common. If there are none, because it is
-    new or the table has no column `box`, it gets what all the rows have in common.
+    new or the table has no column `box`, it gets what all the rows have in common. `labelled_by` passes only to a box
+    that has kept its place and its label.
     """
     places = list(map(_place_of, rows))
     if _is_as_exported(boxes, rows, places):
@@ -30,7 +31,10 @@ def facts_for(boxes: Sequence[LabelledBox], rows: list[Row]) -> list[Row]:
     for box in boxes:
         here = [row for row, place in zip(rows, places, strict=True) if place and _is_at(box.sides, place)]
         common = _common_values(here) if here else of_all
-        facts.append(common | {"id": ""})
+        has_exported_label = bool(here) and common.get("label") == box.label
+        # The column stays even if it is empty, since that is how a row is known to be an export's.
+        labelled_by = common.get("labelled_by", "") if has_exported_label else ""
+        facts.append(common | {"id": "", "labelled_by": labelled_by})
     return facts
 
 

@@ -50,3 +50,14 @@ def imported_again():
 def test_a_list_of_classes_that_an_editor_adds_does_not_hide_the_writers(corpus):
     exported(corpus).with_name("classes.txt").write_text("a\n")
     assert [sample.writer for sample in imported_again()] == ["w1"] * 3
+
+
+@pytest.mark.parametrize("by_model", [1, 3])
+def test_a_new_or_corrected_box_is_not_marked_as_labelled_by_a_model(corpus, by_model):
+    labels = exported(corpus)
+    table = Path("out/samples.csv")
+    table.write_text(table.read_text("utf-8").replace(",ok,import,", ",ok,model,", by_model), "utf-8")
+    Path("out/data.yaml").write_text("names: [a, b]")
+    first, second, _ = labels.read_text().splitlines()
+    labels.write_text(f"{first}\n1{second[1:]}\n0 0.8 0.8 0.1 0.1")
+    assert [sample.attributes for sample in imported_again()] == [{"labelled_by": "model"}, {}, {}]
