@@ -190,7 +190,7 @@ class BoxImporter(Importer):
                     return "COCO", read_coco(whole, reading)
                 if is_labelme(whole):
                     return "LabelMe", read_labelme(whole, reading)
-        if suffix == ".txt" and not origins.is_list_of_a_part(reading.path):
+        if suffix == ".txt" and not _lists_pictures(reading.path, data):
             text = text_of(data, notes=[])  # with `notes`, Windows-1252 is read too
             if is_yolo(text):
                 return "YOLO", self._yolo.read(text, reading)
@@ -236,6 +236,14 @@ class BoxImporter(Importer):
             part = origins.part_of(picture.path, picture.annotations[0], folders, listed)
             known = {"part": part, COPY_OF: originals.get(picture.path)}
             picture.attributes = {name: storable(value) for name, value in known.items() if value}
+
+
+def _lists_pictures(path: str, data: bytes) -> bool:
+    """Whether a file such as `test.txt`, whose content is `data`, lists a part and is not the boxes of `test.png`."""
+    if not origins.is_list_of_a_part(path):
+        return False
+    has_boxes = bool(data.strip()) and is_yolo(data.decode("utf-8-sig", "replace"))
+    return not has_boxes
 
 
 def _with_pictures(annotations: list[Annotated], finder: Finder) -> tuple[list[Picture], Reading]:

@@ -162,3 +162,11 @@ def test_a_format_that_is_not_read_is_only_a_warning_beside_one_that_is(corpus, 
     summary = corpus.import_boxes("set")
     assert summary.problems == []
     assert name in summary.warnings[0].message
+
+
+def test_a_picture_may_be_called_like_a_part(corpus):
+    picture("set/test.png")
+    boxed.yaml_names("set/data.yaml")
+    boxed.yolo("set/test.txt")
+    corpus.import_boxes("set")
+    assert stored(corpus) == BOXES
