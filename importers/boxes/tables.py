@@ -31,6 +31,7 @@ FIELDS = {
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".jsonl", ".parquet")
 ALIASES = {"x": "xmin", "y": "ymin", "left": "xmin", "top": "ymin", "right": "xmax", "bottom": "ymax"}
 MOST_SHARE = 1.5  # of a picture's side, at which a box in shares can end
+MOST_CORNERS = 4  # of an outline in numbered columns
 # The ways to give a box, each by four fields.
 _CORNERS = ("xmin", "ymin", "xmax", "ymax")
 _CENTRED = ("cx", "cy", "width", "height")
@@ -110,17 +111,31 @@ def _refuse_plain_x(x: str, y: str) -> None:
 def _box_columns(wanted: Columns, names: Collection[str]) -> tuple[tuple[str, ...], list[str]]:
     """Return which of `_WAYS` the table uses to give a box, and the columns of that way's four fields.
 
-    `names` are the table's columns, among which `wanted` finds each field.
+    `names` are the table's columns, among which `wanted` finds each field. An outline has more than two corners.
     """
     # A way that the user has named a column of comes first.
     for way in sorted(_WAYS, key=lambda way: -len(wanted.given.keys() & set(way))):
         columns = list(filter(None, (wanted.find(field, names) for field in way)))
         if len(set(columns)) == len(way):
-            return way, columns
+            is_guessed = way == _CORNERS and not wanted.given.keys() & set(way)
+            return way, _whole_outline(columns, names) if is_guessed else columns
     raise OtherFormat(
         f"has no columns of a box, among: {some(list(names), 12)}. It needs xmin, ymin, xmax and ymax, or x, y, width "
         "and height. Name or number others, as in --column xmin=2."
     )
+
+
+def _whole_outline(columns: list[str], names: Collection[str]) -> list[str]:
+    """Return the columns of all the corners, if `columns` are two of several such as `x1,y1` to `x4,y4`.
+
+    Otherwise return `columns`. `names` are all the table's.
+    """
+    by_heading = {squashed(name): name for name in names}
+    outline = []
+    for number in range(MOST_CORNERS + 1):
+        if f"x{number}" in by_heading and f"y{number}" in by_heading:
+            outline += [by_heading[f"x{number}"], by_heading[f"y{number}"]]
+    return outline if set(columns) < set(outline) else columns
 
 
 def _box(

@@ -170,3 +170,13 @@ def test_a_picture_may_be_called_like_a_part(corpus):
     boxed.yolo("set/test.txt")
     corpus.import_boxes("set")
     assert stored(corpus) == BOXES
+
+
+@pytest.mark.parametrize("corners", ["x1,y1,x2,y2,x3,y3,x4,y4", "x0,y0,x1,y1,x2,y2,x3,y3"])
+def test_a_table_of_four_corners_is_not_cut_by_two_of_them(corpus, corners):
+    def tilted(label, x, y, width, height):
+        return "a.png", label, x + 3, y, x + width, y + 9, x + width - 3, y + height, x, y + height - 9
+
+    picture("set/a.png")
+    corpus.import_boxes(boxed.table("set/a.csv", f"file,label,{corners}", tilted))
+    assert stored(corpus) == BOXES
