@@ -240,6 +240,11 @@ def _add_samples(
         if is_blank and not sample.held:
             sample.held = Reason("no-writing", "its box is blank")
         sample.place = Place(page, row, column, box)
-        sample.attributes = {**attributes, **labelled.attributes} if labelled.attributes else attributes
+        sample.attributes = {**attributes, **_own_attributes(labelled)} if labelled.attributes else attributes
         sample.exported_id = labelled.exported_id
         reading.samples.append(sample)
+
+
+def _own_attributes(labelled: LabelledBox) -> dict[str, str]:
+    """Return a box's attributes, with `rotation` renamed: on a sample, that says how its whole page is to be turned."""
+    return {"box_rotation" if name == "rotation" else name: value for name, value in labelled.attributes.items()}

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import boxed
+import cv2
 import pytest
 from boxed import BOXES, HEIGHT, WIDTH, picture, stored
 from builders import write
@@ -180,3 +181,14 @@ def test_a_table_of_four_corners_is_not_cut_by_two_of_them(corpus, corners):
     picture("set/a.png")
     corpus.import_boxes(boxed.table("set/a.csv", f"file,label,{corners}", tilted))
     assert stored(corpus) == BOXES
+
+
+def test_a_turned_box_does_not_turn_its_page(corpus):
+    picture("set/a.png")
+    whole = json.loads(boxed.coco("set/all.json", "a.png").read_text())
+    whole["annotations"][0]["attributes"] = {"rotation": 355.0}
+    corpus.import_boxes(write("set/all.json", json.dumps(whole)))
+    corpus.export("yolo", "out")
+    (page,) = Path("out/images").iterdir()
+    assert cv2.imread(str(page)).shape[:2] == (HEIGHT, WIDTH)
+    assert len(corpus.select("box_rotation=355")) == 1
