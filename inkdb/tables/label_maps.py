@@ -37,7 +37,7 @@ def read_label_map(
             )
     column = 1 if width == 2 else _column(path, rows, code_points)
     if width > 2:
-        last = rows[-1].cells
+        last = next(row.cells for row in reversed(rows) if len(row.cells) == width)  # of those that lose a cell
         notes.append(f"has {width} columns. Column {column + 1} was taken, so that {last[0]} is {last[column]}.")
     mapping: dict[str, str] = {}
     for row in rows:

@@ -28,6 +28,7 @@ _FENCED = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)  # as a block 
 # How a formula may start: `=A1`, ` +1`, `-x`, `@x`, or with a tab or a carriage return. Apostrophes before it are
 # passed over, so that text which looks guarded already is guarded again, and comes back whole.
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+_NO_SEPARATOR = "\x1f"  # a control character, at which a table of one column is split, since no cell has it
 _OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx file is a zip archive
 
@@ -163,7 +164,8 @@ def heading(cell: str) -> str:
 def _delimited(text: str, suffix: str) -> list[list[str]]:
     """Split a text into rows of cells, at the separator that it states or seems to use.
 
-    A file whose `suffix` is not a table's, and that has no usual separator, is split at white space.
+    A file whose `suffix` is not a table's, and that has no usual separator, is split at white space. A comma or a
+    semicolon that most lines lack, and that has a line to itself, is a label in a table of one column.
     """
     if sum(map(text.count, ",;\t")) > MAX_TEXT_CELLS or text.count("\n") > MAX_TEXT_LINES:
         raise InputError(f"has more than {MAX_TEXT_CELLS:,} cells, the most that are read. Split it.")
@@ -174,6 +176,8 @@ def _delimited(text: str, suffix: str) -> list[list[str]]:
     mark, is_usual = _separator(text)
     if suffix not in TABLE_SUFFIXES and not is_usual:
         return [line.split() for line in text.split("\n")]
+    if not is_usual and mark in map(str.strip, text.split("\n")):
+        return _split(text, _NO_SEPARATOR)
     return _split(text, mark)
 
 
@@ -263,6 +267,8 @@ def _visible_grids(book: Any) -> Iterator[list[list[str]]]:
 
 def _cell_text(value: object, number_format: str | None) -> str:
     """Return a workbook's cell as text, with the leading zeros of its format and without a time of midnight."""
+    if isinstance(value, bool):
+        return str(value).upper()  # as a spreadsheet shows it, and saves it in CSV
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, int) and number_format and set(number_format) == {"0"}:

@@ -1,7 +1,7 @@
 """What a spreadsheet does to a label that it takes for a number, a date or a formula."""
 
 import re
-from decimal import Decimal, InvalidOperation
+from decimal import ROUND_DOWN, Context, Decimal, InvalidOperation
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE_OR_TIME = re.compile(
@@ -14,6 +14,8 @@ _DATE_OR_TIME = re.compile(
 _EXPONENT = re.compile(r"-?\d[.,]\d+E[-+]\d+", re.IGNORECASE)  # 1.23E+11
 _SAFE_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,10})")  # too short to be shown with an exponent, and no leading zero
 _MISREAD_UTF8 = re.compile("[ÃÂà-ã][\x80-\xbf€‚ƒ„…†‡ˆ‰Š‹ŒŽ]")  # as Windows-1252 shows it: Ã© for é
+_IN_THOUSANDS = re.compile(r"[$€£]?[1-9][0-9]{0,2}([,.])[0-9]{3}(\1[0-9]{3})*([,.][0-9]+)?")  # 1,000 or $1.250,50
+KEPT_DIGITS = 15  # of a number, in a spreadsheet. Later ones become 0
 _TRUTH = ("TRUE", "FALSE")
 DAY_NUMBERS = range(30_000, 60_000)  # a date of our time, shown as a number
 
@@ -33,12 +35,27 @@ def _number(text: str) -> Decimal | None:
     return value if value.is_finite() and "_" not in text else None
 
 
+def _values_in_workbook(label: str) -> list[float]:
+    """The values that a workbook may store for a number with separators of thousands, or with too many digits.
+
+    A CSV file has such a number as it is shown, but a workbook has only its value.
+    """
+    if in_thousands := _IN_THOUSANDS.fullmatch(label):
+        value = _number(label.replace(in_thousands[1], ""))
+        return [] if value is None else [float(value)]
+    if len(label) > KEPT_DIGITS and label.isdecimal():
+        return [float(Context(KEPT_DIGITS, ROUND_DOWN).create_decimal(label))]
+    return []
+
+
 def may_become(label: str, cell: str) -> bool:
     """Whether opening and saving a table could turn the label into this other text."""
     if cell == label:
         return False
     label_number = _number(label)
     cell_number = _number(cell)
+    if cell_number is not None and float(cell_number) in _values_in_workbook(label):
+        return True
     if label_number is not None and cell_number is not None:
         if not cell.isascii():  # a spreadsheet writes the digits 0 to 9
             return False

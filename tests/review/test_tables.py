@@ -226,3 +226,16 @@ def test_a_single_check_ends_when_a_bulk_change_gives_another_label(digits):
     digits.create_release("v1")
     digits.export("inkml", "out", release="v1")
     assert "in bulk, and not checked one by one: 2." in Path("out/README.md").read_text(encoding="utf-8")
+
+
+def test_a_workbooks_own_values_decide_nothing(corpus):
+    values = {"true": True, "1,000": 1000, "$1,250.50": 1250.5, "1.234.567": 1234567, "9" * 16: int("9" * 15 + "0")}
+    corpus.import_unipen(digits_file("a.dat", "w", "012301", labels=[*values, "2,000"]))
+    book = openpyxl.Workbook()
+    book.active.append(["id", "label"])
+    for row in enumerate([*values.values(), 2001], 1):
+        book.active.append(row)
+    book.save("edited.xlsx")
+    done = corpus.relabel_from("edited.xlsx")
+    assert list(corpus.select().labels()) == [*values, "2001"]
+    assert "rewritten 5 labels" in done.warnings[0]

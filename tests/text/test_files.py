@@ -79,3 +79,15 @@ def test_a_hidden_sheet_and_a_code_fence_are_not_data_and_an_error_value_is_refu
     book.save("map.xlsx")
     with pytest.raises(InputError, match="line 2: #N/A"):
         read_label_map("map.xlsx")
+
+
+@pytest.mark.parametrize(("name", "comma"), [("list.csv", '","'), ("list.csv", ","), ("list.tsv", ",")])
+def test_a_single_column_keeps_its_comma_and_its_semicolon(name, comma):
+    rows = read_table(write(name, f"a\n{comma}\nb\n;\nc\n"))
+    assert [row.cells for row in rows] == [["a"], [","], ["b"], [";"], ["c"]]
+
+
+def test_the_warning_of_further_columns_shows_a_row_that_loses_one():
+    notes = []
+    read_label_map(write("m.txt", "1 thank you\n2 hello\n"), notes)
+    assert notes == ["has 3 columns. Column 2 was taken, so that 1 is thank."]
