@@ -64,7 +64,9 @@ def exported_files(folder: Path) -> dict[str, str | None]:
         if entry not in present or (folder / entry).is_symlink():
             continue
         if (folder / entry).is_file():
-            exported[entry] = sums.get(entry)
+            has_folders_place = is_sealed and entry not in sums and entry != checksums.NAME  # so someone put it there
+            if not has_folders_place:
+                exported[entry] = sums.get(entry)
             continue
         for inner in files_in(folder / entry):
             path = f"{entry}/{inner}"

@@ -92,3 +92,11 @@ def test_checksums_that_were_made_again_or_deleted_claim_no_file(digits, remade)
     with pytest.raises(inkdb.ConflictError, match="no longer the export's own"):
         digits.export("images", "out", force=True)
     assert files() == before
+
+
+def test_an_own_file_that_has_the_name_of_an_exported_folder_stays(digits):
+    digits.export("images", "out", "class=1,2")
+    Path("out/1").rename("ones")
+    write("out/1", "mine")
+    digits.export("images", "out", "class=2", force=True)
+    assert Path("out/1").read_text() == "mine"
