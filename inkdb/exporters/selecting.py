@@ -11,6 +11,7 @@ from inkdb.corpus.query.compile import PARTS, Filter, compile_query, predicted
 from inkdb.corpus.query.counting import Stats
 from inkdb.corpus.query.lookup import split_row
 from inkdb.corpus.query.syntax import parse, quote
+from inkdb.corpus.query.values import among
 from inkdb.errors import NotFoundError
 from inkdb.exporters.job import WHOLE, Options
 from inkdb.text.names import counted
@@ -81,11 +82,13 @@ def select_on_pages(connection: Any, chosen: Filter, format_name: str, needs: st
     # A page must keep to its side also where only one part is exported.
     sides = _every_part(connection, options.split) if options.split else {}
     kept, other_parts, warnings = on_whole_pages(connection, chosen, sides)
-    before = counting.totals(connection, chosen).samples
-    after = counting.totals(connection, kept).samples
+    asked = _within(connection, chosen, f"split={quote(options.split)}") if options.split else chosen
+    on_a_page = kept.matches | among(other_parts)
+    before = counting.totals(connection, asked).samples
+    after = counting.totals(connection, asked.narrowed(on_a_page)).samples
     if before and not after:
         raise NotFoundError("This format holds only samples that were cut from a stored page, and none of these is.")
-    if lost := before - after - len(other_parts):
+    if lost := before - after:
         warnings.append(f"Left out {counted(lost, 'sample')}: this format holds only those with a stored page.")
     selected = select(connection, kept, format_name, needs, options)
     return replace(selected, warnings=selected.warnings + warnings, other_parts=other_parts)

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 import pytest
 from boxed import BOXES, picture, stored
+from builders import digits_file
 from pycocotools.coco import COCO
 from sheets import layout_file, sheet
 
@@ -107,3 +108,12 @@ def test_a_page_that_was_scanned_sideways_is_written_upright(corpus):
     assert (first_page("out") == upright.grey).all()
     written = [own["bbox"] for own in json.loads(Path("out/annotations.json").read_text())["annotations"]]
     assert np.abs(np.array(written) - [box for _, box in upright.truth]).max() < 5
+
+
+def test_samples_outside_the_split_are_not_said_to_be_left_out(boxes):
+    boxes.import_unipen(digits_file("a.dat", "w9", "0123"))
+    boxes.create_split("pages", "session=s")
+    boxes.create_split("all", test_where="writer=w0")
+    assert "Left out" not in str(boxes.export("coco", "pages", split="pages").warnings)
+    assert "Left out" not in str(boxes.export("coco", "test", split="all/test").warnings)
+    assert "Left out 4 samples" in str(boxes.export("coco", "all", split="all").warnings)
