@@ -111,8 +111,7 @@ def create_split(
     copies = copies_among(connection, chosen.where, ids) if options.keep_copies_together else []
     if options.by == "page":  # pages are then dealt as writers would be
         writers[:] = page_numbers(connection, chosen.where, ids)
-    else:
-        copies += augmented_among(connection, chosen.where, ids)
+    copies += augmented_among(connection, chosen.where, ids)
     if options.by != "sample" and not options.leave_one_writer_out:
         # Writers who share copies count as one, as long as one is left for each fold, or for train, test and val.
         sides = options.folds or (3 if options.val else 2)
@@ -130,10 +129,14 @@ def create_split(
         parts = _held_out(members, test_ids, options, random)
         if validated is not None:
             parts = _with_validation(parts, np.isin(ids, _matching_ids(connection, validated)))
-        warnings += _missed_shares(parts, options, has_test_query=tested is not None)
 
     movable = options.by == "sample" and tested is None and not options.train_per_class
-    dropped = bring_together(copies, parts, folds, move=movable, keep="train" if options.train_per_class else "test")
+    if movable:
+        bring_together(copies, parts, folds, move=True, keep="test")
+    # Groups may overlap, so moving one can part another again.
+    dropped = bring_together(copies, parts, folds, move=False, keep="train" if options.train_per_class else "test")
+    if not (options.folds or options.leave_one_writer_out or options.train_per_class):
+        warnings += _missed_shares(parts, options, has_test_query=tested is not None, has_copies=bool(copies))
     if dropped:
         warnings.append(
             f"Left out {counted(dropped, 'sample')} with a copy on another side, since they could not move."
@@ -233,17 +236,21 @@ def _with_validation(parts: np.ndarray, is_validated: Mask) -> np.ndarray:
     return np.where(is_validated, "val", parts)
 
 
-def _missed_shares(parts: np.ndarray, options: SplitOptions, *, has_test_query: bool) -> list[str]:
+def _missed_shares(parts: np.ndarray, options: SplitOptions, *, has_test_query: bool, has_copies: bool) -> list[str]:
     """Warnings for the `parts` that are far from the size that `options` asked for.
 
-    With `has_test_query`, a query chose the test part, so no size was asked of that.
+    With `has_test_query`, a query chose the test part, so no size was asked of that. `has_copies` says that some
+    samples had to stay on one side.
     """
     asked = {"test": None if has_test_query else options.test or DEFAULT_TEST, "val": options.val}
-    cause = "Classes" if options.by == "sample" else f"{options.by.title()}s stay whole, and classes"
+    if options.by != "sample":
+        cause = f"{options.by.title()}s stay whole, and classes"
+    else:
+        cause = "Copies stay together, and classes" if has_copies else "Classes"
     cause += " go on both sides where they can."
     warnings = []
     for part, wanted in asked.items():
-        share = float((parts == part).mean())
+        share = float((parts[parts != ""] == part).mean())
         if wanted and abs(share - wanted) > FAR_FROM_SHARE * wanted:
             warnings.append(f"The {part} part has {share:.0%} of the samples, not the {wanted:.0%} asked for. {cause}")
     return warnings

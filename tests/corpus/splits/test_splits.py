@@ -1,6 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
-from builders import digits_file
+from builders import digits_file, write
 
 import inkdb
 from inkdb.corpus.splits.partitioning import hold_out_samples, hold_out_writers
@@ -129,3 +131,31 @@ def test_a_mistyped_name_is_warned_of_in_either_part(digits):
     split = digits.create_split("s", test_where="writer=w1,w11", val_where="writer=w2,w22")
     assert split.warnings[0].startswith("No writer matches 'w11'")
     assert split.warnings[1].startswith("No writer matches 'w22'")
+
+
+def import_pictures(corpus):
+    """Import three files of four digits, each as the augmented copies of one picture."""
+    for number in range(3):
+        digits_file(f"ink/p{number}.dat", f"w{number}", "0123", seed=number)
+    corpus.import_unipen("ink", pattern="{copy_of}.dat")
+
+
+def test_moving_augmented_copies_does_not_part_identical_ones(corpus):
+    import_pictures(corpus)
+    last_sample = Path("ink/p0.dat").read_text().split(".SEGMENT")[-1]
+    corpus.import_unipen(write("twin.dat", f".VERSION 1.0\n.WRITER_ID twin\n.SEGMENT{last_sample}"))
+    for seed in range(8):
+        split = corpus.create_split(f"s{seed}", by="sample", test=0.5, keep_copies_together=True, seed=seed)
+        assert split.shared_copies == 0
+
+
+def test_a_share_that_moved_copies_have_spoilt_is_warned_of(corpus):
+    import_pictures(corpus)
+    split = corpus.create_split("s", by="sample", test=0.5)
+    assert "not the 50% asked for. Copies stay together, and classes" in split.warnings[0]
+
+
+def test_a_query_does_not_part_augmented_copies_in_a_split_by_page(corpus):
+    import_pictures(corpus)
+    corpus.create_split("s", by="page", test_where="id=1")
+    assert writers(corpus, "s/train") == {"w1", "w2"}
