@@ -273,6 +273,11 @@ class CatalogTable:
             )
         # The name belongs to a row that is out of sight, so that row takes over.
         edits = self._merge_edits(connection, row, holder)
+        # Its own details are out of date. One that `row` got from it in a merge, and lacks now, was removed since.
+        for key, outdated in holder.details.items():
+            wanted = row.details.get(key, None if holder.merged_into else outdated)
+            if wanted != outdated:
+                edits.append(self._edit(holder, DETAIL + key, old=outdated, new=wanted))
         if holder.merged_into:
             edits.append(self._edit(holder, "merged_into", old=row.id, new=None))
         return _record(connection, summary, edits)

@@ -222,3 +222,15 @@ def test_an_undo_that_would_bring_back_a_merged_writer_names_that_writer(digits)
     digits.writers.merge("w5", "w6")
     with pytest.raises(inkdb.ConflictError, match="bring back the writer 'w5'"):
         digits.undo(moved.id)
+
+
+def test_renaming_back_to_a_merged_name_keeps_the_details_of_today(digits):
+    digits.writers.set("w1", {"consent": "yes", "phone": "555-0199", "age": None})
+    digits.writers.merge("w1", "w2")
+    digits.writers.set("w2", {"consent": "withdrawn", "phone": None})
+    before = state(digits)
+    details = digits.writers["w2"].details
+    digits.writers.rename("w2", "w1")
+    assert digits.writers["w1"].details == details
+    digits.undo()
+    assert state(digits) == before
