@@ -15,6 +15,7 @@ from inkdb.corpus.db import schema
 from inkdb.corpus.history.catalogs import WRITERS, CatalogTable
 from inkdb.corpus.history.changes import DETAIL, Edit
 from inkdb.corpus.history.imports import writer_prefixes
+from inkdb.corpus.history.undo import IN_FORCE
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
@@ -134,13 +135,15 @@ class MergedDetails:
         self.edits += [edit for edit in wanted if edit.field_key not in planned]
 
     def _has_withdrawn_there(self, row: Any, our_row: Any) -> bool:
-        """Whether their writer `row` refuses consent, and `our_row` neither does nor ever did."""
+        """Whether their writer `row` refuses consent, and `our_row` neither does nor has agreed again since a refusal.
+
+        Undoing a refusal is no agreement: a plain `undo` after a merge can hit it by mistake.
+        """
         if not refuses_consent(row.details) or refuses_consent(our_row.details):
             return False
         edits = schema.edits.c
-        earlier = select(edits.old).where(
-            edits.subject == "writers", edits.subject_id == our_row.id, edits.field == DETAIL + "consent"
-        )
+        of_consent = (edits.subject == "writers", edits.subject_id == our_row.id, edits.field == DETAIL + "consent")
+        earlier = select(edits.old).join(schema.changes).where(*of_consent, IN_FORCE)
         return not any(refuses_consent({"consent": json.loads(old) or ""}) for old in self._ours.scalars(earlier))
 
 

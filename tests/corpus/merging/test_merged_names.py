@@ -116,3 +116,15 @@ def test_a_class_that_was_declared_there_stays_listed_here_without_samples(digit
     digits.merge("other.inkdb")
     digits.select("class=3").relabel("2")
     assert digits.classes.names() == ["0", "1", "2", "3"]
+
+
+def test_a_withdrawal_that_was_only_undone_here_comes_again(digits, twin):
+    digits.writers.set("w1", {"consent": "yes"})
+    twin.writers.set("w1", {"consent": "withdrawn"})
+    digits.merge("twin.inkdb")
+    digits.undo()
+    digits.merge("twin.inkdb")
+    assert digits.writers["w1"].details["consent"] == "withdrawn"
+    digits.writers.set("w1", {"consent": "yes"})
+    digits.merge("twin.inkdb")
+    assert digits.writers["w1"].details["consent"] == "yes"
