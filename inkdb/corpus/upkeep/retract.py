@@ -41,6 +41,7 @@ from inkdb.corpus.upkeep.retract_refusals import refuse_if_in_use
 from inkdb.errors import ConflictError
 from inkdb.files.archives import is_file
 from inkdb.files.urls import is_url
+from inkdb.vocabularies.writer_details import refuses_consent
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def _take_back(
         forget_history(connection, number, changed)
     else:
         undo_corrections(connection, entry, changed)
-    _take_back_details(connection, number)
+    _take_back_details(connection, number, keep_refusals=entry.format == MERGE)
     for catalog, rows in named.items():
         _remove_unused(connection, catalog, rows, number)
     connection.execute(
@@ -193,10 +194,11 @@ def _remove_samples(connection: Connection, ids: Sequence[int], source_ids: Sequ
     remove_unused_sources(connection, source_ids)
 
 
-def _take_back_details(connection: Connection, number: int) -> None:
+def _take_back_details(connection: Connection, number: int, *, keep_refusals: bool) -> None:
     """Remove the writers' details that came from the import, and that nobody has set since.
 
-    If another import gave the same detail, the earliest such value takes its place.
+    If another import gave the same detail, the earliest such value takes its place. With `keep_refusals`, a refusal of
+    consent stays.
     """
     taken = import_details.delete().where(import_details.c.import_id == number).returning(import_details)
     for row in connection.execute(taken).all():
@@ -204,7 +206,8 @@ def _take_back_details(connection: Connection, number: int) -> None:
         set_since = set(connection.scalars(select(edits.c.field).join(changes).where(*of_writer, IN_FORCE)))
         details = connection.execute(select(writers.c.details).where(writers.c.id == row.writer_id)).scalar_one()
         for key in row.filled:
-            if DETAIL + key in set_since:
+            is_refusal = key == "consent" and refuses_consent(details)
+            if DETAIL + key in set_since or (keep_refusals and is_refusal):
                 continue
             details.pop(key, None)
             next_import = _first_to_give(connection, row.writer_id, key)

@@ -145,3 +145,14 @@ def test_a_finding_still_names_a_class_whose_samples_were_retracted(digits):
     assert "7" in dict(before.best)
     digits.retract(sevens)
     assert digits.select("id=82").findings() == [before]
+
+
+def test_a_writer_who_came_with_a_merge_stays_withdrawn_after_its_retraction(digits):
+    with inkdb.open("other.inkdb", create=True) as other:
+        other.import_unipen(digits_file("kim.dat", "kim", "01", seed=70))
+        other.writers.set("kim", {"consent": "withdrawn", "age": "30"})
+    digits.merge("other.inkdb")
+    merge = last(digits)
+    digits.import_unipen(digits_file("more.dat", "kim", "23", seed=71))
+    digits.retract(merge)
+    assert digits.writers["kim"].details == {"consent": "withdrawn"}
