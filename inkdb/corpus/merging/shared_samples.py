@@ -111,11 +111,14 @@ def _find_erased(theirs: Connection, erasures: Erased, prefix: str, shared: Shar
         names = as_stored | plain | with_our_prefix
         arrivals[row.id] = Arrival(digest=row.digest, sha256=row.sha256, writer=row.writer_id, names=names)
     erased_ids, erased_writers = erasures.among(arrivals)
+    names_in_use = {row.imported_writer for row in rows.values()}
     for sample_id in sorted(erased_ids):
         row = rows[sample_id]
         if row.writer_id in erased_writers:
             shared.erased[sample_id] = row.writer_id
-            shared.erased_names |= {row.imported_writer, row.first_writer} - {None}
+            # A name that was corrected may be someone else's, given by mistake. It is, if other samples still have it.
+            corrected_names = {row.first_writer} - names_in_use
+            shared.erased_names |= {row.imported_writer, *corrected_names} - {None}
         else:
             shared.erased[sample_id] = None
 

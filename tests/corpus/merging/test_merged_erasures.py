@@ -67,3 +67,15 @@ def test_a_third_lab_is_told_of_erased_samples_that_the_second_still_has(digits,
     other.import_unipen(digits_file("own.dat", "own", "01", seed=9))
     assert "samples by renamed were once erased" in told(other.merge(here()))
     assert other.writers["renamed"].details["consent"] == "withdrawn"
+
+
+def test_a_writer_whose_name_was_once_put_on_erased_samples_still_comes(corpus, other):
+    hers = digits_file("priya.dat", "priya", "01", seed=70)
+    other.import_unipen(digits_file("bob.dat", "bob", "0123", seed=71))
+    other.import_unipen(hers, writer="bob")
+    other.import_unipen(hers, update=True)
+    corpus.import_unipen(hers)
+    corpus.erase_writer("priya")
+    summary = corpus.merge("other.inkdb")
+    assert (summary.added, summary.left_out) == (4, 2)
+    assert corpus.writers.names() == ["bob"]
