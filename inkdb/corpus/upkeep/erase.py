@@ -178,10 +178,17 @@ def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
     Each sample is hashed with the writer's name that it was first imported with, too: other corpora may still have
     that.
     """
-    origins: list[Any] = []
+    in_their_files = samples.c.source_id.in_(_of_writer(writer_id, samples.c.source_id))
+    by_others = select(samples.c.imported_writer, sources.c.sha256).join(sources).distinct()
+    by_others = by_others.where(in_their_files, samples.c.writer_id.is_distinct_from(writer_id))
+    others_in_files = {(name, sha256) for name, sha256 in connection.execute(by_others)}
+    origins = []
     for table, joined in ((samples, samples), (originals, samples.join(originals))):
         query = select(samples.c.digest, table.c.imported_writer, sources.c.sha256).select_from(joined.join(sources))
-        origins += connection.execute(query.where(samples.c.writer_id == writer_id))
+        for digest, name, sha256 in connection.execute(query.where(samples.c.writer_id == writer_id)):
+            # With the file's hash, all that the file has under this name would count as erased.
+            is_anothers_name = (name, sha256) in others_in_files
+            origins.append((digest, name, "" if is_anothers_name else sha256))
     erased = Erased.read(connection)
     erased.add(origins, _unshared_digests(connection, writer_id), _unshared_scans(connection, writer_id), names)
     erased.store(connection)

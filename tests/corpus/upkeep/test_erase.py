@@ -131,3 +131,15 @@ def test_a_writer_whose_samples_were_given_to_another_leaves_no_name_behind(digi
     digits.undo(1)
     assert [(s.writer, s.label) for s in digits.select("id=73")] == [("w9", "0")]
     assert "Zebedee" not in str(dump(here()))
+
+
+def test_a_writer_to_whom_a_shared_file_once_gave_an_erased_sample_is_not_kept_out(corpus):
+    his = digits_file("bob.dat", "bob", "01", seed=70).read_text()
+    hers = digits_file("priya.dat", "priya", "2", seed=71).read_text()
+    both = write("both.dat", his + hers)
+    corpus.import_unipen(both, writer="bob")
+    corpus.import_unipen(both, update=True)
+    corpus.erase_writer("priya")
+    corpus.retract(corpus.import_log()[0].id)
+    corpus.import_unipen(both)
+    assert [sample.writer for sample in corpus.select()] == ["bob", "bob"]
