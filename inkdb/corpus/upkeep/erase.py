@@ -20,7 +20,7 @@ from inkdb.corpus.db.schema import (
     writers,
 )
 from inkdb.corpus.history.catalogs import WRITERS
-from inkdb.corpus.history.changes import NAMED_WRITER, record
+from inkdb.corpus.history.changes import DETAIL, NAMED_WRITER, record
 from inkdb.corpus.history.imports import writer_prefixes
 from inkdb.corpus.query.contents import contents
 from inkdb.corpus.query.lookup import fresh_name
@@ -216,7 +216,7 @@ def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) 
     """Delete the edits of the writer's samples and of `row_ids`, the writer's own row and those merged into it.
 
     A sample that was once taken for theirs, and is another's now, loses the edits of its writer, and its originals get
-    its present writer.
+    its present writer. The edits by which a merge passed the writer's details to another go too, though it was undone.
     """
     spelt = [str(row_id) for row_id in row_ids]  # as the JSON of an edit has them
     of_samples = edits.c.subject == "samples"
@@ -230,6 +230,8 @@ def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) 
         for name in ("writer_id", "imported_writer")
     }
     connection.execute(originals.update().where(among(formerly_theirs, originals.c.sample_id)).values(present))
+    is_merging = (edits.c.subject == "writers", edits.c.field == "merged_into", among(row_ids, edits.c.subject_id))
+    merges = connection.scalars(select(edits.c.change_id).where(*is_merging)).all()
     about_writer = or_(
         and_(of_samples, edits.c.subject_id.in_(_of_writer(writer_id))),
         and_(
@@ -239,6 +241,7 @@ def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) 
         ),
         and_(edits.c.subject == "writers", among(row_ids, edits.c.subject_id)),
         and_(edits.c.subject == "writers", edits.c.field == "merged_into", mentioned),
+        and_(edits.c.subject == "writers", edits.c.field.startswith(DETAIL), among(merges, edits.c.change_id)),
     )
     _forget_edits(connection, about_writer)
 

@@ -144,3 +144,11 @@ def test_the_log_forgets_a_session_that_only_an_erased_writer_had(digits):
     digits.sessions.rename("clinic", "hospital")
     digits.erase_writer("North")
     assert not re.search("clinic|hospital|ward 9", " ".join(change.summary for change in digits.log()))
+
+
+def test_an_undone_merge_of_writers_keeps_no_details_of_the_erased_one(digits):
+    digits.writers.set("w1", {"phone": "555-0199", "age": None})
+    digits.writers.merge("w1", "w2")
+    digits.undo()
+    digits.erase_writer("w1")
+    assert "555-0199" not in str(dump(here()))
