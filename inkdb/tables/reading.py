@@ -267,8 +267,6 @@ def _visible_grids(book: Any) -> Iterator[list[list[str]]]:
 
 def _cell_text(value: object, number_format: str | None) -> str:
     """Return a workbook's cell as text, with the leading zeros of its format and without a time of midnight."""
-    if isinstance(value, bool):
-        return str(value).upper()  # as a spreadsheet shows it, and saves it in CSV
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, int) and number_format and set(number_format) == {"0"}:

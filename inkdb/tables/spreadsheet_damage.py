@@ -16,7 +16,8 @@ _SAFE_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,10})")  # too short to be shown w
 _MISREAD_UTF8 = re.compile("[ÃÂà-ã][\x80-\xbf€‚ƒ„…†‡ˆ‰Š‹ŒŽ]")  # as Windows-1252 shows it: Ã© for é
 _IN_THOUSANDS = re.compile(r"[$€£]?[1-9][0-9]{0,2}([,.])[0-9]{3}(\1[0-9]{3})*([,.][0-9]+)?")  # 1,000 or $1.250,50
 KEPT_DIGITS = 15  # of a number, in a spreadsheet. Later ones become 0
-_TRUTH = ("TRUE", "FALSE")
+_TRUTH = ("TRUE", "FALSE")  # as a spreadsheet saves truth values in CSV
+_WORKBOOK_TRUTH = ("True", "False")  # as they are read from a workbook
 DAY_NUMBERS = range(30_000, 60_000)  # a date of our time, shown as a number
 
 
@@ -72,7 +73,7 @@ def may_become(label: str, cell: str) -> bool:
     in_legacy_code_page = "".join(letter if letter.isascii() else "?" for letter in label)
     if cell == in_legacy_code_page:
         return True
-    became_truth_value = cell in _TRUTH and cell == label.upper()
+    became_truth_value = cell in _TRUTH + _WORKBOOK_TRUTH and cell.upper() == label.upper()
     return became_truth_value or cell == label.strip() or cell == label.removeprefix("'")
 
 
