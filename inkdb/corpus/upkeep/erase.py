@@ -1,6 +1,6 @@
 """Removes a writer who has withdrawn. It cannot be undone."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -141,10 +141,17 @@ def _reach_of(connection: Connection, writer_id: int, row_ids: list[int]) -> Rea
         *connection.scalars(printed_for),
     }
     return Reach(
-        sessions=sorted(session_ids - {None}),
+        sessions=_with_merged_sessions(connection, session_ids - {None}),
         sources=connection.scalars(_of_writer(writer_id, samples.c.source_id).distinct()).all(),
         releases=list(withdrawal.releases_with(connection, writer_id)),
     )
+
+
+def _with_merged_sessions(connection: Connection, session_ids: Iterable[int]) -> list[int]:
+    """The ids of these sessions, and of all that are one with any of them through a merge, in order."""
+    id_today = func.coalesce(sessions.c.merged_into, sessions.c.id)
+    targets = connection.scalars(select(id_today).where(among(session_ids, sessions.c.id))).all()
+    return list(connection.scalars(select(sessions.c.id).where(among(targets, id_today)).order_by(sessions.c.id)))
 
 
 def _names_of(connection: Connection, writer_id: int, row_ids: list[int]) -> set[str]:
@@ -282,7 +289,8 @@ def _forget_sources(connection: Connection, source_ids: Sequence[int]) -> list[s
 def _forget_sessions(connection: Connection, session_ids: Sequence[int]) -> None:
     """Blank the name, details and history of each session that nothing uses now: they are about the writer."""
     for session_id in session_ids:
-        uses = (select(table.c.id).where(table.c.session_id == session_id) for table in (samples, schema.sheets))
+        merged = _with_merged_sessions(connection, [session_id])
+        uses = (select(table.c.id).where(among(merged, table.c.session_id)) for table in (samples, schema.sheets))
         if any(connection.scalar(use.limit(1)) for use in uses):
             continue
         of_session = and_(edits.c.subject == "sessions", edits.c.subject_id == session_id)

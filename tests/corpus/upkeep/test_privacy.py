@@ -152,3 +152,22 @@ def test_an_undone_merge_of_writers_keeps_no_details_of_the_erased_one(digits):
     digits.undo()
     digits.erase_writer("w1")
     assert "555-0199" not in str(dump(here()))
+
+
+def test_a_session_that_was_merged_into_an_erased_writers_goes_too(digits):
+    digits.import_unipen(digits_file("a.dat", "North", "01", seed=70), session="clinic")
+    digits.import_unipen(digits_file("b.dat", "North", "23", seed=71), session="ward")
+    digits.sessions.set("clinic", {"notes": "tremor"})
+    digits.sessions.merge("clinic", "ward")
+    digits.erase_writer("North")
+    assert not re.search("clinic|tremor", str(dump(here())))
+
+
+def test_a_session_that_was_merged_into_a_shared_one_only_loses_the_name(digits):
+    digits.import_unipen(digits_file("a.dat", "North", "01", seed=70), session="clinic")
+    digits.import_unipen(digits_file("b.dat", "South", "23", seed=71), session="ward")
+    digits.sessions.set("ward", {"notes": "before North"})
+    merge = digits.sessions.merge("ward", "clinic")
+    digits.erase_writer("North")
+    digits.undo(merge.id)
+    assert digits.sessions["ward"].details == {"notes": "before (erased)"}
