@@ -1,5 +1,9 @@
-"""Removes a writer who has withdrawn. It cannot be undone."""
+"""Removes a writer who has withdrawn. It cannot be undone.
 
+`row_ids` are the writer's rows of the writers table: their own, those merged into it, and those of misspelt names.
+"""
+
+import json
 from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
@@ -113,6 +117,7 @@ def erase(connection: Connection, name: str) -> Erasure:
     result = preview_erasure(connection, name)
     writer = _find_writer(connection, name)
     row_ids = [writer.id, *connection.scalars(select(writers.c.id).where(writers.c.merged_into == writer.id))]
+    row_ids += _corrected_rows(connection, writer.id)
     names = _names_of(connection, writer.id, row_ids)
     reach = _reach_of(connection, writer.id, row_ids)
     trained = models_trained_on(connection, connection.scalars(_of_writer(writer.id)).all())
@@ -133,8 +138,24 @@ def erase(connection: Connection, name: str) -> Erasure:
     return replace(result, mentions=tuple(mentions))
 
 
+def _corrected_rows(connection: Connection, writer_id: int) -> list[int]:
+    """The ids of the writers who are out of sight, and never had samples other than this writer's.
+
+    `import --update` leaves such a row behind when it corrects a misspelt name.
+    """
+    former = select(edits.c.old).where(edits.c.subject == "samples", edits.c.field == "writer_id").distinct()
+    is_theirs = edits.c.subject_id.in_(_of_writer(writer_id))
+    of_this_writer = set(connection.scalars(former.where(is_theirs)))
+    of_others = set(connection.scalars(former.where(~is_theirs)))
+    ids = {json.loads(old) for old in of_this_writer - of_others} - {None, writer_id}
+    for link in (writers.c.merged_into, schema.sheets.c.writer_id):
+        ids -= set(connection.scalars(select(link).where(among(ids, link))))
+    out_of_sight = (writers.c.merged_into.is_(None), ~WRITERS.listed)
+    return list(connection.scalars(select(writers.c.id).where(among(ids, writers.c.id), *out_of_sight)))
+
+
 def _reach_of(connection: Connection, writer_id: int, row_ids: list[int]) -> Reach:
-    """The sessions, files and releases that have the writer. `row_ids` are their row and those merged into it."""
+    """The sessions, files and releases that have the writer."""
     printed_for = select(schema.sheets.c.session_id).where(among(row_ids, schema.sheets.c.writer_id))
     session_ids = {
         *connection.scalars(_of_writer(writer_id, samples.c.session_id).distinct()),
@@ -155,12 +176,12 @@ def _with_merged_sessions(connection: Connection, session_ids: Iterable[int]) ->
 
 
 def _names_of(connection: Connection, writer_id: int, row_ids: list[int]) -> set[str]:
-    """All that the writer has been called, apart from what another writer is called now.
-
-    `row_ids` are the writer's own row and those that are merged into it.
-    """
+    """All that the writer has been called, apart from what another writer is called now."""
     imported = connection.scalars(_of_writer(writer_id, samples.c.imported_writer).distinct())
-    names = {*WRITERS.past_names(connection)[writer_id], *filter(None, imported)}
+    past_names = WRITERS.past_names(connection)
+    names = set(filter(None, imported))
+    for row_id in row_ids:
+        names |= past_names[row_id]
     names |= {name.removeprefix(prefix) for prefix in writer_prefixes(connection) for name in names}
     names_of_others = connection.scalars(select(writers.c.name).where(~among(row_ids, writers.c.id)))
     return names - {"", *names_of_others}
@@ -220,7 +241,7 @@ def _unshared_scans(connection: Connection, writer_id: int) -> Sequence[str]:
 
 
 def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) -> None:
-    """Delete the edits of the writer's samples and of `row_ids`, the writer's own row and those merged into it.
+    """Delete the edits of the writer's samples and of their rows `row_ids`.
 
     A sample that was once taken for theirs, and is another's now, loses the edits of its writer, and its originals get
     its present writer. The edits by which a merge passed the writer's details to another go too, though it was undone.

@@ -143,3 +143,22 @@ def test_a_writer_to_whom_a_shared_file_once_gave_an_erased_sample_is_not_kept_o
     corpus.retract(corpus.import_log()[0].id)
     corpus.import_unipen(both)
     assert [sample.writer for sample in corpus.select()] == ["bob", "bob"]
+
+
+def test_a_misspelt_name_that_only_their_samples_had_goes_with_its_details(digits):
+    hers = digits_file("a.dat", "Pirya", "01", seed=70, header=".AGE 87")
+    digits.import_unipen(hers)
+    digits.import_unipen(hers, writer="Priya", update=True)
+    digits.erase_writer("Priya")
+    assert "Pirya" not in str(dump(here()))
+    assert digits.check().ok
+
+
+def test_a_wrong_name_that_others_had_too_stays_for_their_undo(digits):
+    hers = digits_file("a.dat", "Priya", "01", seed=70)
+    his = digits_file("b.dat", "Bob", "23", seed=71)
+    digits.import_unipen([hers, his], writer="somebody")
+    digits.import_unipen([hers, his], update=True)
+    digits.erase_writer("Priya")
+    digits.undo()
+    assert len(digits.select("writer=somebody")) == 2
