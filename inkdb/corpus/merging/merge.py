@@ -70,6 +70,7 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
         elif copies := size_of_own_copy(ours, theirs):
             summary.already_present = copies
             summary.warn("is the corpus of which this one is an anonymous export, so nothing was merged.")
+            merge_erasures(theirs, ours, shared=set(), prefix=prefix, summary=summary)
         else:
             _join(theirs, ours, prefix, record, summary, progress)
         record.finish(summary.added)

@@ -8,25 +8,35 @@ from sqlalchemy import Connection, select
 from inkdb.corpus.db.bulk import CHUNK
 from inkdb.corpus.db.schema import ink, samples, sources
 from inkdb.corpus.query.values import among
+from inkdb.corpus.upkeep.erased import Arrival, Erased
 
-_DESCRIBED = select(*samples.c["id", "key", "digest", "position", "strokes", "points"], ink.c.channels).outerjoin(ink)
+_COLUMNS = samples.c["id", "key", "digest", "writer_id", "position", "strokes", "points"]
+_DESCRIBED = select(*_COLUMNS, ink.c.channels).outerjoin(ink)
 # What an anonymous export leaves as it is.
 _outline = attrgetter("position", "strokes", "points", "channels")
 
 
 def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
-    """Return the number of samples in `theirs` if it is an anonymous export of `ours`, and otherwise 0."""
+    """Return the number of samples in `theirs` if it is an anonymous export of `ours`, and otherwise 0.
+
+    The samples of writers who have since been erased from `ours` are not counted.
+    """
     if theirs.scalar(select(sources.c.id).where(sources.c.sha256 != "").limit(1)):  # an anonymous copy has no hashes
         return 0
     count = 0
+    lacking = {}
     for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):
         our_rows = {row.id: row for row in ours.execute(_DESCRIBED.where(among(row.id for row in rows)))}
         for row in rows:
             our_row = our_rows.get(row.id)
-            if our_row is None or not _is_anonymous_copy(row, our_row):
+            if our_row is None:
+                lacking[row.id] = Arrival(row.digest, sha256="", writer=row.writer_id, names=[])
+            elif _is_anonymous_copy(row, our_row):
+                count += 1
+            else:
                 return 0
-        count += len(rows)
-    return count
+    _, erased_writers = Erased.read(ours).among(lacking)
+    return count if all(sample.writer in erased_writers for sample in lacking.values()) else 0
 
 
 def _is_anonymous_copy(row: Any, our_row: Any) -> bool:

@@ -64,3 +64,14 @@ def test_a_sample_that_both_sides_have_is_not_also_paired_with_its_relabelled_co
     other.import_unipen(digits_file("c.dat", "v", "0", labels="y"))
     assert corpus.merge("other.inkdb").added == 1
     assert corpus.select(any_status=True).labels().tolist() == ["x", "x", "y"]
+
+
+def test_an_anonymous_export_is_still_known_after_an_erasure(digits):
+    digits.export("corpus", "anonymous.inkdb", anonymize=True)
+    digits.erase_writer("w1")
+    summary = digits.merge("anonymous.inkdb")
+    assert (summary.added, summary.already_present) == (0, 60)
+    with inkdb.open("anonymous.inkdb") as copy:
+        summary = copy.merge(here())
+    assert summary.added == 0
+    assert "12 samples here, under another name, had a copy that was erased there" in told(summary)
