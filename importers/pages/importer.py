@@ -24,7 +24,7 @@ from .form.learning import MOST_PAGES
 from .known_forms import form_shared_by, read_blank
 from .label.font_shapes import NO_FONT
 from .labelling import PageLabeller
-from .layout import grid_layout, read_layout, read_layouts
+from .layout import SKIP, grid_layout, read_layout, read_layouts
 from .overlay import Overlays
 from .pieces import Attempt
 from .results import add_samples, layout_header
@@ -80,6 +80,8 @@ class PageImporter(Importer):
         if font not in (None, NO_FONT):
             check_font(str(font))
         self._label = None if label is None else clean(label, "label")
+        if self._label == SKIP:
+            raise UsageError(f"{SKIP} only marks a cell to pass over in a layout. Give another --label.")
         notes: list[str] = []
         asked = [grid_layout(*grid, self._label)] if grid else []
         if layout is not None:

@@ -317,6 +317,12 @@ def test_options_that_contradict_the_layout_are_refused(corpus, options):
         corpus.import_pages(sheet(ROWS).save("p.bmp"), layout=layout_file(ROWS), **options)
 
 
+@pytest.mark.parametrize("grid", [None, (2, 2)])
+def test_the_mark_of_a_skipped_cell_is_refused_as_the_label(corpus, grid):
+    with pytest.raises(inkdb.UsageError, match="another --label"):
+        corpus.import_pages(sheet(ROWS).save("p.bmp"), label="--", grid=grid)
+
+
 def test_a_page_with_every_label_swapped_is_held():
     rows, swapped = [list("01" * 4)] * 3, [list("10" * 4)] * 3
     odd, *others = cut([sheet(own, seed, ruling="grid") for seed, own in enumerate([swapped, *[rows] * 4])], rows)
