@@ -165,9 +165,13 @@ class NewRows:
             self._ours.execute(originals.insert(), [self._translated(originals, row) or {} for row in rows])
 
     def _bring_sources(self) -> None:
-        """Bring the new samples' files, and the imports of those. A file with the same path and hash is reused."""
+        """Bring the new samples' files, and the imports of those. A file with the same path and hash is reused.
+
+        A scan that also shows samples which we erased stays out.
+        """
         links = self._theirs.execute(select(samples.c.id, samples.c.source_id))
         needed = sorted({source for sample_id, source in links if sample_id in self._keys})
+        showing_erased = set(self._theirs.scalars(select(samples.c.source_id).where(among(self._erased))))
         self.ids |= {"imports": {}, "sources": {}}
         for chunk in chunks(needed):
             for rows in rows_of(self._theirs, sources, among(chunk, sources.c.id)):
@@ -177,7 +181,7 @@ class NewRows:
                 for import_rows in rows_of(self._theirs, schema.imports, among(lacking, schema.imports.c.id)):
                     self._add(schema.imports, import_rows)
                 self._add(sources, new)
-                self._add_owned(sources, [row["id"] for row in new])
+                self._add_owned(sources, [row["id"] for row in new if row["id"] not in showing_erased])
 
     def _match_sources(self, rows: list[Row]) -> None:
         """Note in `ids` those of their sources that we have, with the same path and hash."""

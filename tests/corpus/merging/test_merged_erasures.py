@@ -3,8 +3,9 @@
 from pathlib import Path
 
 import pytest
-from builders import digits_file, here, write
+from builders import digits_file, dump, here, write
 from merges import told
+from sheets import sheet
 
 
 def test_an_erased_name_that_comes_back_with_other_writing_is_named(digits, other):
@@ -79,3 +80,17 @@ def test_a_writer_whose_name_was_once_put_on_erased_samples_still_comes(corpus, 
     summary = corpus.merge("other.inkdb")
     assert (summary.added, summary.left_out) == (4, 2)
     assert corpus.writers.names() == ["bob"]
+
+
+def test_a_page_that_an_erased_writer_shared_comes_without_its_scan(corpus, other):
+    sheet([list("01")]).save("p.png")
+    header = "file,label,writer,xmin,ymin,xmax,ymax\n"
+    hers = "p.png,0,priya,0,0,0.5,1\n"
+    his = "p.png,1,bob,0.5,0,1,1\n"
+    table = write("boxes.csv", header + hers + his)
+    other.import_boxes(table)
+    corpus.import_boxes(table)
+    corpus.erase_writer("priya")
+    corpus.retract(corpus.import_log()[0].id)
+    assert corpus.merge("other.inkdb").added == 1
+    assert dump(here())["scans"] == []
