@@ -120,7 +120,7 @@ class Tries:
             return WITHDRAWN
         # Packing replaces a sample's data, so it gets a copy of `found`.
         reading = Reading(f"collect/{attempt.sitting}", sha256, [replace(found)], headers={"consent": attempt.consent})
-        file = pack_file(reading, copies={})
+        file = pack_file(reading)
         (pending,) = file.samples
         if any(erased.has(pending.packed.digest, name, sha256) for name in names):
             return WITHDRAWN

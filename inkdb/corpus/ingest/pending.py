@@ -1,5 +1,6 @@
 """Samples and files on their way into the corpus, already packed and hashed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from inkdb.blobs import key_of, pack
@@ -12,7 +13,8 @@ class PendingSample:
     """A sample that has been read but not stored. `identity` is its digest, its writer's name and its label.
 
     `found` is what the importer read, and `packed` its ink or pixels as they are stored. `key` is the hash by which any
-    corpus recognises the sample. `status` and `reason` start as the importer's, and a reimport may hold it.
+    corpus recognises the sample. It is that of the first copy until `number_copies` has seen the sample. `status` and
+    `reason` start as the importer's, and a reimport may hold it.
     """
 
     found: Found
@@ -22,6 +24,7 @@ class PendingSample:
     status: str
     reason: str | None
     writer_id: int | None = None  # if the writer's row is known, whatever it is called today
+    is_numbered: bool = False
 
     @property
     def imported_status(self) -> str:
@@ -42,21 +45,29 @@ class PendingFile:
     samples: list[PendingSample] = field(default_factory=list)
 
 
-def pack_file(reading: Reading, copies: dict[bytes, int]) -> PendingFile:
-    """Pack and hash a file's samples. Each one's `data` in `reading` is replaced by its packed form.
-
-    `copies` is shared by the files of one import, and is updated here. It counts the samples so far with the same
-    content, writer and label, so that each further one gets a key of its own.
-    """
+def pack_file(reading: Reading) -> PendingFile:
+    """Pack and hash a file's samples. Each one's `data` in `reading` is replaced by its packed form."""
     file = PendingFile(reading)
     for found in reading.samples:
         found.data = packed = pack(found.data)  # the pixels or points are not needed again
         writer = found.writer.name if found.writer else None
         identity = (packed.digest, writer, found.label)
-        first_key = key_of(*identity, 0)
-        copy = copies.get(first_key, 0)
-        copies[first_key] = copy + 1
-        key = key_of(*identity, copy) if copy else first_key
+        key = key_of(*identity, 0)
         status = "held" if found.held else "ok"
         file.samples.append(PendingSample(found, identity, key, packed, status, found.held))
     return file
+
+
+def number_copies(incoming: Iterable[PendingSample], copies: dict[bytes, int]) -> None:
+    """Give each further sample with the same content, writer and label a key of its own, unless it was numbered before.
+
+    `copies` is shared by the files of one import, and is updated here. It counts the samples so far by first key.
+    """
+    for pending in incoming:
+        if pending.is_numbered:
+            continue
+        pending.is_numbered = True
+        copy = copies.get(pending.key, 0)
+        copies[pending.key] = copy + 1
+        if copy:
+            pending.key = key_of(*pending.identity, copy)

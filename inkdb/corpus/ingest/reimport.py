@@ -60,6 +60,11 @@ class FileComparison:
         return bool(self.changed or self.recut or self.gone)
 
     @property
+    def with_stored_key(self) -> list[PendingSample]:
+        """The incoming samples whose row has the same content, writer and label, and so one of their keys."""
+        return [pending for pending, row in (*self.same, *self.changed) if pending.identity == identity_of(row)]
+
+    @property
     def only_evidence_differs(self) -> bool:
         """True if the scan, the layout and the options are as before, and no accepted character changes its label."""
         if not self.same_options:

@@ -20,7 +20,7 @@ from inkdb.corpus.ingest.earlier import EarlierSources
 from inkdb.corpus.ingest.held import HeldCharacters
 from inkdb.corpus.ingest.insert import Store, note_attributes
 from inkdb.corpus.ingest.own_exports import OwnExports
-from inkdb.corpus.ingest.pending import PendingFile, PendingSample, pack_file
+from inkdb.corpus.ingest.pending import PendingFile, PendingSample, number_copies, pack_file
 from inkdb.corpus.ingest.provenance import refuse_lost_scans
 from inkdb.corpus.ingest.reimport import FileComparison
 from inkdb.corpus.ingest.summary import ImportSummary
@@ -93,7 +93,7 @@ class Ingest:
         self._earlier = EarlierSources(self._paths)
         self._held = HeldCharacters()
         self._batch = _Batch()
-        self._copies: dict[bytes, int] = {}  # for `pack_file`, which numbers identical samples
+        self._copies: dict[bytes, int] = {}  # for `number_copies`
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._claimed: set[int] = set()  # the stored samples that are known to belong to one of the files
         self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []  # files that differ, with their earlier sources
@@ -113,7 +113,7 @@ class Ingest:
         self.summary.already_present += reading.present
         if reading.samples or reading.emptied:
             self.summary.files += bool(reading.samples)
-            file = pack_file(reading, self._copies)
+            file = pack_file(reading)
             if self._writer_of:
                 for pending in file.samples:
                     pending.writer_id = self._writer_of(reading, pending.found)
@@ -146,6 +146,8 @@ class Ingest:
             for file in files:
                 if file in earlier:
                     comparison = reimport.compare(connection, file, earlier[file], taken=set())
+                    # Stored copies are numbered first. A sample that is corrected or refused must not take their keys.
+                    number_copies(comparison.with_stored_key, self._copies)
                     # A cut that is paired only by its box must stay free, to be paired again in `_settle_doubts`.
                     self._claimed |= {row.id for pending, row in comparison.same if row.digest == pending.packed.digest}
                     if comparison.differs or (self._update and updates.facts_of(connection, [comparison])):
@@ -294,6 +296,8 @@ class Ingest:
         """
         if self._writer_of:
             refuse_lost_scans(connection, {file.reading.sha256: file.reading.path for file in files})
+        for file in files:
+            number_copies(file.samples, self._copies)
         present: set[bytes] = set()
         alone = self._is_alone(connection)
         if not alone:

@@ -243,3 +243,20 @@ def test_a_correction_can_add_copies_to_a_part_that_lacks_the_first_copy(corpus)
     with inkdb.open("part.inkdb") as part:
         assert part.import_unipen(mislabelled, update=True, label_map=write("map.csv", "1,0")).updated == 2
         assert part.select().labels().tolist() == ["0", "0", "0"]
+
+
+def test_a_correction_that_makes_a_sample_a_copy_of_a_later_one_adds_nothing(corpus):
+    files = [digits_file("a.dat", "w", "0", labels="1"), digits_file("b.dat", "w", "0")]
+    corpus.import_unipen(files)
+    digits_file("a.dat", "w", "0")
+    assert counts(corpus.import_unipen(files)) == (0, 1, 0, 1)
+    assert counts(corpus.import_unipen(files, update=True)) == (0, 1, 1, 0)
+    assert [(sample.source, sample.label) for sample in corpus.select()] == [("a.dat", "0"), ("b.dat", "0")]
+
+
+def test_a_new_copy_is_stored_under_its_own_file(corpus, monkeypatch):
+    monkeypatch.setattr(ingest, "BATCH_SECONDS", 3600)
+    original = digits_file("b.dat", "w", "0")
+    corpus.import_unipen(original)
+    corpus.import_unipen([digits_file("a.dat", "w", "0"), original])
+    assert [sample.source for sample in corpus.select()] == ["b.dat", "a.dat"]
