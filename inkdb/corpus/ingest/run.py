@@ -99,6 +99,7 @@ class Ingest:
         self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []  # files that differ, with their earlier sources
         # The names that the added samples have, under "writer", "class" and "session".
         self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
+        self._corrected_names: dict[str, set[str]] = {"writer": set(), "class": set()}  # that an update gave
         with database.read() as connection:
             self._erased = Erased(set()) if readmit else Erased.read(connection)
             self._own_exports = OwnExports(connection.scalar(select(func.max(samples.c.id))) or 0)
@@ -179,7 +180,7 @@ class Ingest:
         self._warn_of_labels(accepted)
 
     def _count_updates(self, accepted: list[FileComparison]) -> None:
-        """Add the samples that were updated or retired, and the files that moved, to the summary."""
+        """Add the samples that were updated or retired, and the files that moved, to the summary. Note new names."""
         updated = sum(len(comparison.changed) for comparison in accepted)
         self.summary.updated += updated
         self.summary.already_present -= updated
@@ -187,6 +188,11 @@ class Ingest:
             for pending, row in comparison.changed:
                 if pending.status == "held" and not row.reviews:
                     self.summary.still_held += 1
+                _, writer, label = pending.identity
+                if writer and writer != row.imported_writer:
+                    self._corrected_names["writer"].add(writer)
+                if label and label != row.imported_label:
+                    self._corrected_names["class"].add(label)
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
         if self._update:
             self.summary.moved += sum(bool(comparison.moved) for comparison in accepted)
@@ -371,7 +377,7 @@ class Ingest:
         self.summary.classes = len(named["class"])
         self.summary.known_writers = len(named["writer"] & self._writers.known)
         self.summary.sessions = sorted(named["session"])
-        self._warn_of_names(named)
+        self._warn_of_names({noun: named[noun] | names for noun, names in self._corrected_names.items()})
 
     def _warn_of_names(self, named: Mapping[str, set[str]]) -> None:
         """Warn of each name that looks like another, was an erased writer's, or has been renamed or merged.

@@ -260,3 +260,12 @@ def test_a_new_copy_is_stored_under_its_own_file(corpus, monkeypatch):
     corpus.import_unipen(original)
     corpus.import_unipen([digits_file("a.dat", "w", "0"), original])
     assert [sample.source for sample in corpus.select()] == ["b.dat", "a.dat"]
+
+
+def test_a_correction_to_a_former_name_is_warned_of(corpus):
+    corpus.import_unipen([digits_file("a.dat", "w1", "0"), digits_file("b.dat", "w2", "1")])
+    corpus.writers.rename("w1", "ann")
+    corpus.classes.rename("0", "zero")
+    summary = corpus.import_unipen(digits_file("b.dat", "w1", "1", labels="0"), update=True)
+    first_sentences = [warning.message.partition(".")[0] for warning in summary.warnings]
+    assert first_sentences == ["the writer 'w1' became 'ann' earlier", "the class '0' became 'zero' earlier"]
