@@ -115,6 +115,10 @@ def _unmatched_in(connection: Connection, group: tuple[Term, ...]) -> list[str]:
     for term in group:
         if not releases.is_release_term(connection, term):
             warnings += unmatched(connection, term)
+            continue
+        for value in term.values:
+            if value.wild and not releases.ids_named(connection, replace(term, values=(value,))):
+                warnings.append(f"No release matches '{value.text}'.")
     return warnings
 
 

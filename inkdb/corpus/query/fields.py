@@ -48,6 +48,10 @@ class Field:
     def is_text(self) -> bool:
         return self.match in (text, text_or_range, path, _writer_detail)
 
+    @property
+    def takes_text_or_ranges(self) -> bool:
+        return self.match in (text_or_range, _writer_detail)
+
     def where(self, term: Term) -> Where:
         """The condition on `samples` for a term about this field. The caller applies the term's negation."""
         return self.link.sample_column.in_(self.linked_ids(term)) if self.link else self.match(self.value, term)

@@ -10,7 +10,8 @@ from inkdb.corpus.history.catalogs import CATALOGS, CatalogTable
 from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, Field, field_named
 from inkdb.corpus.query.release_names import names_in_release
 from inkdb.corpus.query.releases import release_in_view
-from inkdb.corpus.query.syntax import Term, Value
+from inkdb.corpus.query.syntax import Term
+from inkdb.corpus.query.values import is_range
 from inkdb.errors import nearest
 from inkdb.text.lookalikes import shape_of
 from inkdb.text.names import some
@@ -19,7 +20,7 @@ MOST_KNOWN = 20_000  # values among which the nearest are looked for
 MOST_HINTED = 3  # unmatched values that get a warning each; more share one warning
 FEW_VALUES = 3  # of a term; more are first looked up all together
 MOST_SINGLE_LOOKUPS = 200  # values that are looked up one by one
-_RANGE = re.compile(r"[-+.0-9]*\.\.[-+.0-9]*")  # 20..30, 20.. or ..30
+_DOTTED = re.compile(r"[^./\\]+\.\.[^./\\]*|\.\.[^./\\]+")  # a..z, 0.. or ..9, but no path such as ../a
 _DASHED = re.compile(r"([0-9]+(?:\.[0-9]+)?)(?:[-–—:]|to)([0-9]+(?:\.[0-9]+)?)")  # 20-30, 20:30 or 20to30
 _OPEN_ENDED = re.compile(r"([0-9]+)\+")  # 20+
 
@@ -45,7 +46,7 @@ def unmatched(connection: Connection, term: Term) -> list[str]:
     for text in missing:
         hint = _release_hint(connection, catalog, term, [text])
         if not hint:
-            hint = f" It is called '{former[text]}' now." if text in former else _hint(name, text, known)
+            hint = f" It is called '{former[text]}' now." if text in former else _hint(name, field, text, known)
         warnings.append(f"No {name} matches '{text}'.{hint}")
     return warnings
 
@@ -84,8 +85,8 @@ def _values(connection: Connection, field: Field, term: Term | None, limit: int 
 
 
 def _missing(connection: Connection, field: Field, term: Term) -> list[str]:
-    """The term's values that match nothing. Ranges are left out, since an empty one is no slip of spelling."""
-    values: list[Value] = [value for value in term.values if value.literal or not _RANGE.fullmatch(value.text)]
+    """The term's values that match nothing. Ranges are left out if the field takes them: an empty one is no slip."""
+    values = [value for value in term.values if not (field.takes_text_or_ranges and is_range(value))]
     hits: set[str] = set()
     if len(values) > FEW_VALUES:
         hits = set(_values(connection, field, replace(term, values=tuple(values)), limit=None))
@@ -102,10 +103,15 @@ def _path_shape(path: str) -> str:
     return shape_of(path.replace("\\", "/"))
 
 
-def _hint(name: str, text: str, known: list[str]) -> str:
-    """A sentence on what `text` may have meant, given the `known` values of the field `name`. It may be empty."""
+def _hint(name: str, field: Field, text: str, known: list[str]) -> str:
+    """A sentence on what `text` may have meant, given the `known` values of the `field` called `name`, or nothing."""
+    if _DOTTED.fullmatch(text):
+        why = (
+            "A range has numbers at its ends, and no quotes" if field.takes_text_or_ranges else f"{name} takes no range"
+        )
+        return f" {why}. List the values with commas, or use *."
     has_numbers = any(value.replace(".", "", 1).isdigit() for value in known)
-    if has_numbers and name not in ("class", "writer", "session"):
+    if has_numbers and field.takes_text_or_ranges:
         if match := _DASHED.fullmatch(text):
             return f" A range is written {name}={match[1]}..{match[2]}"
         if match := _OPEN_ENDED.fullmatch(text):

@@ -166,6 +166,11 @@ def _texts(column: ColumnElement[Any], term: Term, values: Sequence[Value]) -> l
     return conditions
 
 
+def is_range(value: Value) -> bool:
+    """True if `text_or_range` takes the value as a range of numbers, and not as text."""
+    return not value.literal and value.text != ".." and _RANGE.fullmatch(value.text) is not None
+
+
 def _range(column: ColumnElement[Any], term: Term, value: Value) -> Where | None:
     """The condition that `column` is in a range such as `2..5`, `2..` or `..5`, ends included.
 

@@ -105,6 +105,25 @@ def test_a_name_that_matches_nothing_is_a_warning(digits):
     assert digits.select("writer=W1,w2").warnings[0].startswith("No writer matches 'W1'. Nearest: w1")
 
 
+@pytest.mark.parametrize(
+    ("query", "warning"),
+    [
+        ("class!=0..2", "No class matches '0..2'. class takes no range."),
+        ("imported_label=1..", "No imported_label matches '1..'. imported_label takes no range."),
+        ("imported_label=0-2", "No imported_label matches '0-2'. Nearest"),
+        ("session.date!=2020-01-01..2021-01-01", "A range has numbers at its ends"),
+        ("release!=v*", "No release matches 'v*'."),
+    ],
+)
+def test_what_only_looks_like_a_range_or_names_no_release_is_a_warning(digits, query, warning):
+    (given,) = digits.select(query).warnings
+    assert warning in given
+
+
+def test_an_empty_range_is_no_warning(digits):
+    assert digits.select("writer.age=80..90 quality=1..").warnings == ()
+
+
 PIECES = [
     "writer",
     "class",
