@@ -25,6 +25,8 @@ LARGEST = 1 << 31  # every number in a request is below this
 MOST_DIGITS = 10  # of a number below `LARGEST`
 # A query's term about a writer's detail: writer.age=41 or writer.town="St Ives"
 _WRITER_DETAIL = re.compile(r"""(?i)\bwriter\.(?:"(?:[^"\\]|\\.)*"|[^\s)])+""")
+_SET_WRITER = re.compile(r"(?s)\bset writer .*")  # the summary `set writer w01 age=41 hand=left`
+_PASSED_CONSENT = re.compile(r"(?s), who now has consent=.* too")  # ends the summary of a merge of two writers
 
 # The roles that may call an endpoint.
 EVERYONE = frozenset({"owner", "reviewer", "voter", "viewer"})
@@ -76,8 +78,12 @@ class Call:
         return self.person.role == "owner"
 
     def discreet(self, text: str) -> str:
-        """Return a message or a change's summary with its `writer.` terms masked, unless the caller is the owner."""
-        return text if self.is_owner else _WRITER_DETAIL.sub("writer.…", text)
+        """Return a message or a change's summary with writers' details masked, unless the caller is the owner."""
+        if self.is_owner:
+            return text
+        text = _SET_WRITER.sub("set writer …", text)
+        text = _PASSED_CONSENT.sub("", text)
+        return _WRITER_DETAIL.sub("writer.…", text)
 
     def text(self, key: str, default: str | None = None) -> str:
         """The text under `key`. Without a `default`, it is required."""

@@ -101,6 +101,20 @@ def test_writers_details_are_for_the_owner(full, served, role):
     assert call(url, "browse", query="writer.age=41")[0] == (200 if role == "owner" else 400)
 
 
+@pytest.mark.parametrize("role", ["owner", "reviewer", "viewer"])
+def test_the_summary_of_a_change_tells_writers_details_only_to_the_owner(full, served, role):
+    def newest():
+        return answer(link_of(served, role), "pulse", mark=[])["newest"]["summary"]
+
+    full.writers.set("w1", {"phone": "555-0123"})
+    assert ("555-0123" in newest()) == (role == "owner")
+    full.undo()
+    assert ("555-0123" in newest()) == (role == "owner")
+    full.writers.set("w1", {"consent": "no", "age": None})
+    full.writers.merge("w1", "w2")
+    assert ("consent" in newest()) == (role == "owner")
+
+
 def test_a_withdrawn_link_stays_void_and_the_others_outlive_a_restart(full):
     def secrets(**options):
         with inkdb.Workbench(full, port=0, reviewers=["asha", "ravi"], **options).start() as served:
