@@ -37,11 +37,17 @@ def pulse(call: Call) -> Json:
     If the corpus has changed since `mark`, the answer has the new mark, the newest change, and the caller's own last
     one. `serverRun` differs after a restart of the server.
     """
-    latest = news(call.corpus, call.items("mark"))
+    mark = call.items("mark")
+    latest = news(call.corpus, mark)
     if latest is None:
         return {"serverRun": call.shared.run}
     last_own_change = latest.undoable if call.person.role in DECIDING else None
-    changes = {"newest": change_json(call, latest.newest), "own": change_json(call, last_own_change)}
+    # This reads the whole history, so the regular poll goes without it. The undo button sends no `mark`.
+    from_elsewhere = set() if mark else call.corpus.changes_from_elsewhere()
+    changes = {
+        "newest": change_json(call, latest.newest, from_elsewhere),
+        "own": change_json(call, last_own_change, from_elsewhere),
+    }
     return changes | {"mark": latest.mark, "serverRun": call.shared.run}
 
 

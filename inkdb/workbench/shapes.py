@@ -1,5 +1,7 @@
 """The JSON of samples, cards and changes."""
 
+from collections.abc import Container
+
 from inkdb.records import Change, Glyph, Ink, Sample
 from inkdb.review.cards import Card, Cards
 from inkdb.workbench.calls import Call, Json
@@ -25,11 +27,16 @@ def sample_json(sample: Sample, version: int) -> Json:
     }
 
 
-def change_json(call: Call, change: Change | None) -> Json | None:
-    """A change as the caller may see it, or None for no change."""
+def change_json(call: Call, change: Change | None, from_elsewhere: Container[int] = ()) -> Json | None:
+    """A change as the caller may see it, or None for no change.
+
+    `from_elsewhere` has the ids of the changes whose summaries were written in another corpus. Those are marked.
+    """
     if change is None:
         return None
     summary = call.discreet(change.summary)
+    if change.id in from_elsewhere:
+        summary = f"[another corpus's ids] {summary}"
     return {
         "id": change.id,
         "by": change.by,
@@ -48,6 +55,7 @@ def card_json(call: Call, cards: Cards, card: Card) -> Json:
     sample = card.sample
     examples = _examples_json(cards, card)
     history = call.corpus.select([sample.id]).log(MOST_HISTORY)
+    from_elsewhere = call.corpus.changes_from_elsewhere() if history else set()
     return sample_json(sample, card.version) | {
         "drawing": large_drawing(card.data),
         "session": sample.session,
@@ -60,7 +68,7 @@ def card_json(call: Call, cards: Cards, card: Card) -> Json:
         "judge": card.judge,
         "findings": [finding.message for finding in card.findings],
         "votes": [{"voter": vote.voter, "label": vote.label} for vote in card.votes],
-        "history": [change_json(call, change) for change in history],
+        "history": [change_json(call, change, from_elsewhere) for change in history],
         "examples": examples,
     }
 

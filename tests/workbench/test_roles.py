@@ -139,3 +139,16 @@ def test_a_read_only_corpus_can_be_browsed(full, monkeypatch):
         assert len(answer(served.url, "browse/tiles", listing=listing, start=0, count=5, size=50)["tiles"]) == 5
         assert call(served.url, "browse/decide", listing=listing, ranges=[[0, 1]], action="reject")[0] == 403
     assert dump("corpus.inkdb") == before
+
+
+def test_a_summary_with_another_corpuss_ids_is_marked(full, served):
+    with inkdb.open("other.inkdb", create=True) as other:
+        other.import_unipen("ink/w2.dat")
+        other.select("id=1").relabel("3")
+    full.select("id=13").tag("seen")
+    full.merge("other.inkdb")
+    marked = "[another corpus's ids] relabel as 3: id=1"
+    listing = answer(served.url, "browse")["listing"]
+    history = answer(served.url, "browse/sample", listing=listing, id=13)["card"]["history"]
+    assert [change["summary"] for change in history] == [marked, "tag seen: id=13"]
+    assert answer(served.url, "pulse", mark=[])["own"]["summary"] == marked
