@@ -121,11 +121,17 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
 
 
 def _stored_samples(connection: Connection, reading: Reading, earlier: Sequence[Row[Any]]) -> Sequence[Stored]:
-    """The samples of the `earlier` sources, on the pages that were read this time. Retired ones come last."""
+    """The samples of the `earlier` sources, on the pages that were read this time.
+
+    They come in the order in which they are paired: retired ones last, and those of the file's own path before those
+    of an identical file, which may have moved and need them.
+    """
     query = select(samples).where(samples.c.source_id.in_([source.id for source in earlier]))
     if reading.only_pages is not None:
         query = query.where(samples.c.page.in_(reading.only_pages))
-    return connection.execute(query.order_by(samples.c.imported_status == "rejected", samples.c.id)).all()
+    rows = connection.execute(query).all()
+    elsewhere = {source.id for source in earlier if source.path != reading.path}
+    return sorted(rows, key=lambda row: (row.imported_status == "rejected", row.source_id in elsewhere, row.id))
 
 
 def _compare_cuts(

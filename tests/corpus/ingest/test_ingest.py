@@ -269,3 +269,13 @@ def test_a_correction_to_a_former_name_is_warned_of(corpus):
     summary = corpus.import_unipen(digits_file("b.dat", "w1", "1", labels="0"), update=True)
     first_sentences = [warning.message.partition(".")[0] for warning in summary.warnings]
     assert first_sentences == ["the writer 'w1' became 'ann' earlier", "the class '0' became 'zero' earlier"]
+
+
+def test_one_of_two_identical_files_can_be_moved_to_another_writers_folder(corpus):
+    for name in ("a", "b"):
+        digits_file(f"ink/w1/{name}.dat", None, "0")
+    corpus.import_unipen("ink", pattern="{writer}/*.dat")
+    Path("ink/w2").mkdir()
+    Path("ink/w1/a.dat").rename("ink/w2/a.dat")
+    assert counts(corpus.import_unipen("ink", pattern="{writer}/*.dat", update=True)) == (0, 1, 1, 0)
+    assert [(s.source, s.writer) for s in corpus.select()] == [("ink/w2/a.dat", "w2"), ("ink/w1/b.dat", "w1")]
