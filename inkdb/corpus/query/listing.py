@@ -1,4 +1,7 @@
-"""Reads samples' descriptions. It loads no numpy, so that listing starts quickly."""
+"""Reads samples' descriptions. It loads no numpy, so that listing starts quickly.
+
+A `Filter` says which samples are chosen. Its `where` may hide held and rejected ones, and its `matches` does not.
+"""
 
 import json
 from bisect import insort
@@ -89,6 +92,7 @@ def _ordered(query: Select[Any], chosen: Filter, by_confidence: bool, order: Any
 
 
 def ids_in_order(connection: Connection, chosen: Filter, limit: int | None, by_confidence: bool) -> Sequence[int]:
+    """The ids of up to `limit` of the samples: by id or, with `by_confidence`, the most confident first."""
     return connection.scalars(_ordered(select(samples.c.id), chosen, by_confidence).limit(limit)).all()
 
 
@@ -194,7 +198,7 @@ def examples(connection: Connection, chosen: Filter) -> dict[str | None, list[in
     In a release's view, first and last go by the ids at the time of the release, so a merge does not change the choice.
     """
     order: ColumnElement[Any] = _FIRST_ID if view_of(connection) else samples.c.id
-    # One number has both, so that its minimum is the first sample in that order, and its remainder is that one's id.
+    # One number holds the order and the id, so that MIN and MAX find a sample, and `% _ID_RANGE` gives its id.
     order_and_id = cast(order, BigInteger) * _ID_RANGE + samples.c.id
     labels = CLASSES.names_by_id(connection)
     ends = select(samples.c.class_id, func.min(order_and_id), func.max(order_and_id)).where(chosen.where)
@@ -232,7 +236,7 @@ def _prediction(values: tuple[Any, ...], labels: dict[int, str]) -> Prediction |
 
     `labels` are the classes' names by id.
     """
-    if not values or values[0] is None:
+    if not values or values[0] is None:  # every prediction has a part
         return None
     confidences: dict[str, float] = {}
     part, fold = values[:2]
