@@ -324,7 +324,7 @@ class Ingest:
         return ids
 
     def _leave_out_erased(self, files: list[PendingFile]) -> None:
-        """Drop the samples of erased writers from `files`, and report them.
+        """Drop the samples of erased writers from `files`, with the scans that show them, and report them.
 
         A withdrawn writer's files are often still in the folder when it is imported again.
         """
@@ -347,6 +347,10 @@ class Ingest:
                     "If they have agreed to take part again, import this file with --readmit."
                 )
                 self.summary.problems.append(Problem(file.reading.path, None, message))
+            if file.samples and file.reading.scan and (left_out or self._erased.has_scan(file.reading.sha256)):
+                file.reading.scan = None
+                message = "also shows an erased writer's characters, so the scan itself was not stored."
+                self.summary.warnings.append(Problem(file.reading.path, None, message))
 
     def _arrival(self, pending: PendingSample, file: PendingFile) -> Arrival:
         """Describe a sample for the search among erased ones. Its writer may have been erased without the prefix."""

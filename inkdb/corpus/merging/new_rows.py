@@ -26,6 +26,7 @@ from inkdb.corpus.query.values import among
 from inkdb.corpus.releases.create import newest
 from inkdb.corpus.runs.read import models_trained_on
 from inkdb.corpus.upkeep.copy import Row, rows_of
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.corpus.upkeep.mentions import Reach
 from inkdb.records import Progress
 
@@ -167,11 +168,12 @@ class NewRows:
     def _bring_sources(self) -> None:
         """Bring the new samples' files, and the imports of those. A file with the same path and hash is reused.
 
-        A scan that also shows samples which we erased stays out.
+        A scan that also shows samples which we erased stays out, whether or not they have those samples.
         """
         links = self._theirs.execute(select(samples.c.id, samples.c.source_id))
         needed = sorted({source for sample_id, source in links if sample_id in self._keys})
         showing_erased = set(self._theirs.scalars(select(samples.c.source_id).where(among(self._erased))))
+        erasures = Erased.read(self._ours)
         self.ids |= {"imports": {}, "sources": {}}
         for chunk in chunks(needed):
             for rows in rows_of(self._theirs, sources, among(chunk, sources.c.id)):
@@ -181,6 +183,7 @@ class NewRows:
                 for import_rows in rows_of(self._theirs, schema.imports, among(lacking, schema.imports.c.id)):
                     self._add(schema.imports, import_rows)
                 self._add(sources, new)
+                showing_erased.update(row["id"] for row in new if erasures.has_scan(row["sha256"]))
                 self._add_owned(sources, [row["id"] for row in new if row["id"] not in showing_erased])
 
     def _match_sources(self, rows: list[Row]) -> None:

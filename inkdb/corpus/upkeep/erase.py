@@ -219,6 +219,9 @@ def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
             origins.append((digest, name, "" if is_anothers_name else sha256))
     erased = Erased.read(connection)
     erased.add(origins, _unshared_digests(connection, writer_id), _unshared_scans(connection, writer_id), names)
+    their_scans = select(sources.c.sha256).join(scans)
+    their_scans = their_scans.where(sources.c.id.in_(_of_writer(writer_id, samples.c.source_id)))
+    erased.add_scans(connection.scalars(their_scans))
     erased.store(connection)
 
 

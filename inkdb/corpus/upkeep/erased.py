@@ -62,6 +62,11 @@ def _page_key(sha256: str) -> bytes:
     return erasure_key(b"page " + sha256.encode(), None)
 
 
+def _shown_key(sha256: str) -> bytes:
+    """The hash for a scan that shows an erased writer's characters, perhaps among other people's."""
+    return erasure_key(b"shown " + sha256.encode(), None)
+
+
 def _name_key(name: str, earlier: int = 0) -> bytes:
     """The hash for a writer's name. `earlier` counts the writers of that name who were erased before."""
     return erasure_key(f"name {earlier}".encode() if earlier else b"name", name)
@@ -126,6 +131,14 @@ class Erased:
         self.keys.update(map(_page_key, pages))
         for name in set(names):
             self.keys.update([_name_key(name, self.times(name)), _spelling_key(name)])
+
+    def add_scans(self, hashes: Iterable[str]) -> None:
+        """Remember the hashes of the scans that show an erased writer's characters, alone or among others'."""
+        self.keys.update(map(_shown_key, hashes))
+
+    def has_scan(self, sha256: str) -> bool:
+        """Whether the scan is known to show an erased writer's characters."""
+        return _shown_key(sha256) in self.keys
 
     def has(self, digest: bytes, writer: str | None, sha256: str) -> bool:
         """Whether the sample is surely by an erased writer."""

@@ -94,3 +94,21 @@ def test_a_page_that_an_erased_writer_shared_comes_without_its_scan(corpus, othe
     corpus.retract(corpus.import_log()[0].id)
     assert corpus.merge("other.inkdb").added == 1
     assert dump(here())["scans"] == []
+
+
+@pytest.mark.parametrize("way", ["all boxes", "his boxes", "merge"])
+def test_the_scan_of_a_shared_page_stays_out_when_the_other_writer_comes(corpus, other, way):
+    sheet([list("01")]).save("p.png")
+    header = "file,label,writer,xmin,ymin,xmax,ymax\n"
+    hers = "p.png,0,priya,0,0,0.5,1\n"
+    his = "p.png,1,bob,0.5,0,1,1\n"
+    corpus.import_boxes(write("all boxes.csv", header + hers + his))
+    other.import_boxes(write("his boxes.csv", header + his))
+    corpus.erase_writer("priya")
+    corpus.retract(corpus.import_log()[0].id)
+    if way == "merge":
+        corpus.merge("other.inkdb")
+    else:
+        assert "the scan itself was not stored" in told(corpus.import_boxes(f"{way}.csv"))
+    assert corpus.writers.names() == ["bob"]
+    assert dump(here())["scans"] == []
