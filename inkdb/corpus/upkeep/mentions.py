@@ -58,11 +58,12 @@ def _whole_words(words: Iterable[str]) -> str:
     return rf"(?<![^\W_])(?:{any_word})(?![^\W_])"
 
 
-def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> Callable[[Any], Any]:
+def _scrubber(names: Set[str], paths: Sequence[str], others: Set[str]) -> Callable[[Any], Any]:
     """Return a function that replaces the `names` and `paths` by `ERASED`, in a text or throughout a JSON value.
 
     A name such as `7` or `a` is only taken out of queries for writers. `others` are other writers' names, which stay
-    whole even if they contain one of the `names`.
+    whole even if they contain one of the `names`. So does a `writer_prefix` that one of those begins with, since merges
+    and erasures match writers by it.
     """
     any_name = re.compile(_whole_words(names))
     # Other writers' names that contain an erased one go into the patterns too. Being longer, they match in its place,
@@ -81,10 +82,16 @@ def _scrubber(names: Set[str], paths: Sequence[str], others: Iterable[str]) -> C
         """The value of a `writer=` term, with even the short names taken out."""
         return in_query.sub(replacement, term[0])
 
+    def is_kept(key: str, item: Any) -> bool:
+        """Whether an entry of a JSON object is a credit, or a prefix that another writer has."""
+        if key == "writer_prefix" and isinstance(item, str):
+            return any(other.startswith(item) for other in others)
+        return key in _CREDITS
+
     def scrub(value: Any) -> Any:
-        """The value with each text in it scrubbed, apart from credits."""
+        """The value with each text in it scrubbed, apart from the entries that are kept."""
         if isinstance(value, dict):
-            return {key: item if key in _CREDITS else scrub(item) for key, item in value.items()}
+            return {key: item if is_kept(key, item) else scrub(item) for key, item in value.items()}
         if isinstance(value, list):
             return list(map(scrub, value))
         if not isinstance(value, str):

@@ -112,3 +112,22 @@ def test_the_scan_of_a_shared_page_stays_out_when_the_other_writer_comes(corpus,
         assert "the scan itself was not stored" in told(corpus.import_boxes(f"{way}.csv"))
     assert corpus.writers.names() == ["bob"]
     assert dump(here())["scans"] == []
+
+
+def test_a_prefix_that_has_an_erased_name_still_tells_who_is_who(digits, other):
+    digits.writers.rename("w1", "asha")
+    other.import_unipen(digits_file("mala.dat", "mala", "01", seed=10))
+    digits.merge("other.inkdb", writer_prefix="asha-")
+    digits.erase_writer("asha")
+    digits.import_unipen(digits_file("more.dat", "asha-mala", "23", seed=11))
+    other.merge(here())
+    assert len(other.select("writer=mala")) == 4
+    digits.erase_writer("asha-mala")
+    assert "a writer called mala was erased" in told(digits.import_unipen(digits_file("new.dat", "mala", "4", seed=12)))
+
+
+def test_a_prefix_that_only_an_erased_writer_had_loses_the_name(digits, other):
+    other.import_unipen(digits_file("new.dat", "asha", "01", seed=9))
+    digits.merge("other.inkdb", writer_prefix="asha-")
+    digits.erase_writer("asha-asha")
+    assert digits.import_log()[-1].options["writer_prefix"] == "(erased)-"
