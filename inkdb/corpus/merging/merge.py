@@ -24,7 +24,7 @@ from inkdb.corpus.merging.identity import identity_of
 from inkdb.corpus.merging.namesakes import part_namesakes
 from inkdb.corpus.merging.naming import MergedNames
 from inkdb.corpus.merging.new_rows import NewRows
-from inkdb.corpus.merging.own_copies import size_of_own_copy
+from inkdb.corpus.merging.own_copies import count_doubled, size_of_own_copy
 from inkdb.corpus.merging.reconciling import Reconciler
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import pair_samples
@@ -125,6 +125,11 @@ def _join(
     last_change = last_id(ours, schema.changes)
 
     names = MergedNames(theirs, ours, shared, prefix, record, summary)
+    if doubled := count_doubled(theirs, ours, shared.new.keys() - shared.erased.keys()):
+        summary.warn(
+            f"one side has an anonymous export of the other, so this merge doubles {counted(doubled, 'sample')}, "
+            "under other writers' names. To take a merge back, find it in `inkdb imports`, and retract it."
+        )
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
     new_rows.bring_samples(progress)
     new_rows.bring_releases()

@@ -1,5 +1,6 @@
 """Recognises an anonymous export of a corpus. Its samples keep their ids, but have other keys."""
 
+from collections.abc import Set
 from operator import attrgetter
 from typing import Any
 
@@ -11,7 +12,7 @@ from inkdb.corpus.query.values import among
 from inkdb.corpus.upkeep.erased import Arrival, Erased
 
 _COLUMNS = samples.c["id", "key", "digest", "writer_id", "position", "strokes", "points"]
-_DESCRIBED = select(*_COLUMNS, ink.c.channels).outerjoin(ink)
+_DESCRIBED = select(*_COLUMNS, ink.c.channels, sources.c.sha256).select_from(samples.join(sources).outerjoin(ink))
 # What an anonymous export leaves as it is.
 _outline = attrgetter("position", "strokes", "points", "channels")
 
@@ -37,6 +38,27 @@ def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
                 return 0
     _, erased_writers = Erased.read(ours).among(lacking)
     return count if all(sample.writer in erased_writers for sample in lacking.values()) else 0
+
+
+def count_doubled(theirs: Connection, ours: Connection, arriving: Set[int]) -> int:
+    """Return how many of their samples `arriving` we have already, as an anonymous copy or as the original of one.
+
+    It finds an export that `size_of_own_copy` misses, because one side has since gained or lost samples. Unrelated
+    samples of one id may be alike by chance, so the result is 0 unless most of those that are compared are alike.
+    """
+    anonymous_source = select(sources.c.id).where(sources.c.sha256 == "").limit(1)
+    if not (theirs.scalar(anonymous_source) or ours.scalar(anonymous_source)):
+        return 0
+    compared = 0
+    copies = 0
+    for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):
+        their_rows = {row.id: row for row in rows if row.id in arriving}
+        for our_row in ours.execute(_DESCRIBED.where(among(their_rows))):
+            row = their_rows[our_row.id]
+            if "" in (row.sha256, our_row.sha256):
+                compared += 1
+                copies += _is_anonymous_copy(row, our_row)
+    return copies if 2 * copies > compared else 0
 
 
 def _is_anonymous_copy(row: Any, our_row: Any) -> bool:

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import pytest
 from builders import digits_file, dump, here, write
 from merges import told
 
@@ -75,3 +76,25 @@ def test_an_anonymous_export_is_still_known_after_an_erasure(digits):
         summary = copy.merge(here())
     assert summary.added == 0
     assert "12 samples here, under another name, had a copy that was erased there" in told(summary)
+
+
+@pytest.mark.parametrize("since", ["retraction", "import"])
+@pytest.mark.parametrize("into_original", [True, False])
+def test_a_merge_warns_if_an_anonymous_export_doubles_samples(digits, since, into_original):
+    digits.import_unipen(digits_file("x.dat", "x", "01", seed=9))
+    digits.export("corpus", "anonymous.inkdb", anonymize=True)
+    with inkdb.open("anonymous.inkdb") as copy:
+        if since == "retraction":
+            digits.retract(digits.import_log()[-1].id)
+        else:
+            copy.import_unipen(digits_file("y.dat", "y", "23", seed=10))
+        ours, theirs = (digits, "anonymous.inkdb") if into_original else (copy, here())
+        doubled = 72 if since == "retraction" else 74
+        assert f"this merge doubles {doubled} samples" in told(ours.merge(theirs))
+        assert "doubles" not in told(ours.merge(theirs))
+
+
+def test_an_anonymous_export_of_another_corpus_merges_without_a_warning(digits, other):
+    other.import_unipen(digits_file("x.dat", "x", "0123", seed=9))
+    other.export("corpus", "anonymous.inkdb", anonymize=True)
+    assert told(digits.merge("anonymous.inkdb")) == ""
