@@ -6,7 +6,7 @@ from sqlalchemy import Connection, select
 
 from inkdb.corpus.db import schema
 from inkdb.corpus.db.database import author
-from inkdb.corpus.history import changes
+from inkdb.corpus.history import changes, imports
 from inkdb.corpus.query import listing
 from inkdb.corpus.query.compile import Filter
 from inkdb.corpus.query.values import among
@@ -55,4 +55,7 @@ def _refuse(connection: Connection, stale: Mapping[int, int]) -> None:
     change = changes.change(connection, max(stale.values()))
     ids = [str(sample_id) for sample_id in sorted(stale)]
     which = f"sample {ids[0]}" if len(ids) == 1 else f"{counted(len(ids), 'sample')} ({some(ids, 5)})"
-    raise ConflictError(f"Not saved: {change.by} changed {which} meanwhile ({change.summary}). Decide again.")
+    summary = change.summary
+    if change.id in imports.changes_from_elsewhere(connection):
+        summary = f"[another corpus's ids] {summary}"
+    raise ConflictError(f"Not saved: {change.by} changed {which} meanwhile ({summary}). Decide again.")

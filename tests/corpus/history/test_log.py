@@ -5,6 +5,7 @@ from builders import here, write
 
 import inkdb
 from inkdb.corpus.history import changes
+from inkdb.corpus.review.staleness import refuse_stale
 
 MARK = "[another corpus's ids]"
 
@@ -99,3 +100,11 @@ def test_the_question_and_the_result_of_an_undo_are_marked_too(digits, other, cl
     assert cli("undo", 2, "--json").json["summary"] == "redo reject: id=3,4"
     digits.select("id=1").reject()
     assert MARK not in cli("undo").out
+
+
+def test_a_stale_decision_marks_a_summary_that_came_with_a_merge(digits, other):
+    other.select("id=3").relabel("y")
+    digits.merge("other.inkdb")
+    with digits._database.read() as connection, pytest.raises(inkdb.ConflictError) as refusal:
+        refuse_stale(connection, {15: 0})
+    assert f"sample 15 meanwhile ({MARK} relabel as y: id=3)" in str(refusal.value)
