@@ -18,6 +18,7 @@ from inkdb.api.formats import Importing
 from inkdb.api.importing import PathLike
 from inkdb.api.releasing import Releasing
 from inkdb.api.selection import Ids, Selection, select, select_ids
+from inkdb.api.splitting import Splitting
 from inkdb.api.training import Training
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.history import changes, differences, imports, undo
@@ -74,7 +75,7 @@ def importing_into(path: PathLike | None, *, dry_run: bool) -> Iterator["Corpus"
         corpus._database.discard()  # closes it, and removes the file only if that is new and unused
 
 
-class Corpus(Collecting, Importing, Training, Releasing):
+class Corpus(Collecting, Importing, Training, Splitting, Releasing):
     """Writers, classes, samples, splits, runs and their history. Made by `inkdb.open`; close it, or use `with`."""
 
     def __init__(self, database: Database) -> None:
