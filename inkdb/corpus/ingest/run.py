@@ -12,22 +12,23 @@ from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import samples
 from inkdb.corpus.history import changes, imports
-from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, WRITERS
+from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import Edit
 from inkdb.corpus.history.replay import with_effects
 from inkdb.corpus.ingest import reimport, updates
 from inkdb.corpus.ingest.earlier import EarlierSources
+from inkdb.corpus.ingest.erasures import leave_out_erased
 from inkdb.corpus.ingest.held import HeldCharacters
 from inkdb.corpus.ingest.insert import Store, note_attributes
+from inkdb.corpus.ingest.names import ImportedNames
 from inkdb.corpus.ingest.own_exports import OwnExports
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample, number_copies, pack_file
 from inkdb.corpus.ingest.provenance import refuse_lost_scans
 from inkdb.corpus.ingest.reimport import FileComparison
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.ingest.writer_details import WriterDetails
-from inkdb.corpus.upkeep.erased import Arrival, Erased
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.records import Found, Problem, Reading, reason_columns
-from inkdb.text.lookalikes import lookalike_warnings, writer_warnings
 from inkdb.text.names import counted, some
 
 # Files share a transaction up to these limits, which keep both the memory used and the wait for the lock short.
@@ -97,15 +98,11 @@ class Ingest:
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._claimed: set[int] = set()  # the stored samples that are known to belong to one of the files
         self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []  # files that differ, with their earlier sources
-        # The names that the added samples have, under "writer", "class" and "session".
-        self._names: dict[str, set[str | None]] = {catalog.noun: set() for catalog in CATALOGS}
-        self._corrected_names: dict[str, set[str]] = {"writer": set(), "class": set()}  # that an update gave
         with database.read() as connection:
             self._erased = Erased(set()) if readmit else Erased.read(connection)
             self._own_exports = OwnExports(connection.scalar(select(func.max(samples.c.id))) or 0)
-            self._known_classes = CLASSES.names(connection)
             self._writers = WriterDetails(WRITERS.names(connection))
-            self._former = {catalog: catalog.former_names(connection) for catalog in (WRITERS, CLASSES)}
+            self._names = ImportedNames(connection, self._writers.known, self._erased, self._prefix)
 
     def add(self, reading: Reading) -> None:
         """Queue one file's samples and note its problems. The queue is stored whenever it is full."""
@@ -131,7 +128,9 @@ class Ingest:
         self._settle_doubts()
         self._held.recount(self.summary)
         self.summary.warnings += self._writers.warnings() + self._own_exports.warnings()
-        self._summarise_names()
+        self._names.count_into(self.summary)
+        for message in self._names.warnings(knows_writers=self._writer_of is not None):
+            self.summary.warnings.append(Problem(min(self._paths), None, message))
         return self.summary
 
     def _flush(self) -> None:
@@ -188,11 +187,7 @@ class Ingest:
             for pending, row in comparison.changed:
                 if pending.status == "held" and not row.reviews:
                     self.summary.still_held += 1
-                _, writer, label = pending.identity
-                if writer and writer != row.imported_writer:
-                    self._corrected_names["writer"].add(writer)
-                if label and label != row.imported_label:
-                    self._corrected_names["class"].add(label)
+                self._names.note_corrected(pending, row)
         self.summary.retired += sum(len(comparison.gone) for comparison in accepted)
         if self._update:
             self.summary.moved += sum(bool(comparison.moved) for comparison in accepted)
@@ -315,48 +310,13 @@ class Ingest:
             for file in files:
                 file.samples = [pending for pending in file.samples if pending.key not in present]
         self._own_exports.leave_out(connection, files)
-        self._leave_out_erased(files)
+        leave_out_erased(files, self._erased, self._prefix, self._held, self.summary)
         ids = [] if self._dry_run else self._store.add(connection, files)
         if alone and ids:
             self._last_own = ids[-1]
         changing = files if self._update else [file for file in files if file.samples]
         self._writers.absorb(connection, changing, store=None if self._dry_run else self._store)
         return ids
-
-    def _leave_out_erased(self, files: list[PendingFile]) -> None:
-        """Drop the samples of erased writers from `files`, with the scans that show them, and report them.
-
-        A withdrawn writer's files are often still in the folder when it is imported again.
-        """
-        if not self._erased:
-            return
-        for file in files:
-            arrivals = {pending: self._arrival(pending, file) for pending in file.samples}
-            erased, erased_writers = self._erased.among(arrivals)
-            left_out = {
-                pending.found
-                for pending, arrival in arrivals.items()
-                if pending in erased or arrival.writer in erased_writers
-            }
-            if left_out:
-                self._held.leave_out(file.reading, left_out)
-                file.samples = [pending for pending in file.samples if pending.found not in left_out]
-                file.reading.samples = [found for found in file.reading.samples if found not in left_out]
-                message = (
-                    f"{counted(len(left_out), 'sample')} stayed out, because their writer was erased from this corpus. "
-                    "If they have agreed to take part again, import this file with --readmit."
-                )
-                self.summary.problems.append(Problem(file.reading.path, None, message))
-            if file.samples and file.reading.scan and (left_out or self._erased.has_scan(file.reading.sha256)):
-                file.reading.scan = None
-                message = "also shows an erased writer's characters, so the scan itself was not stored."
-                self.summary.warnings.append(Problem(file.reading.path, None, message))
-
-    def _arrival(self, pending: PendingSample, file: PendingFile) -> Arrival:
-        """Describe a sample for the search among erased ones. Its writer may have been erased without the prefix."""
-        digest, writer, _ = pending.identity
-        without_prefix = writer and writer.removeprefix(self._prefix)
-        return Arrival(digest, file.reading.sha256, writer, {writer, without_prefix})
 
     def _count(self, files: list[PendingFile]) -> None:
         """Add these files to the summary, once only their new samples are left in them."""
@@ -369,40 +329,8 @@ class Ingest:
         self.summary.already_present += sum(len(file.reading.samples) for file in files) - len(incoming)
         self.summary.unlabelled += labels.count(None)
         self.summary.without_writer += writers.count(None)
-        self._names["writer"].update(writers)
-        self._names["class"].update(labels)
         sessions = {pending.found.session for pending in incoming}
-        self._names["session"] |= {name or self._store.default_session for name in sessions}
-
-    def _summarise_names(self) -> None:
-        """Put the import's writers, classes and sessions in the summary, and warn of doubtful names."""
-        named = {noun: set(filter(None, names)) for noun, names in self._names.items()}
-        self.summary.writers = len(named["writer"])
-        self.summary.classes = len(named["class"])
-        self.summary.known_writers = len(named["writer"] & self._writers.known)
-        self.summary.sessions = sorted(named["session"])
-        self._warn_of_names({noun: named[noun] | names for noun, names in self._corrected_names.items()})
-
-    def _warn_of_names(self, named: Mapping[str, set[str]]) -> None:
-        """Warn of each name that looks like another, was an erased writer's, or has been renamed or merged.
-
-        `named` has the import's names under "writer" and "class".
-        """
-        returned = self._erased.namesakes(named["writer"] - self._writers.known, self._prefix)
-        classes_alike = lookalike_warnings(named["class"], self._known_classes)
-        writers_alike = writer_warnings(named["writer"] - self._former[WRITERS].keys(), self._writers.known)
-        for message in (*classes_alike, *writers_alike, *returned):
-            self.summary.warnings.append(Problem(min(self._paths), None, message))
-        for catalog, former in self._former.items():
-            if catalog is WRITERS and self._writer_of:
-                continue
-            # A renamed writer who comes back under the old name would otherwise be on both sides of a split.
-            for name in sorted(named[catalog.noun] & former.keys()):
-                message = (
-                    f"the {catalog.noun} '{name}' became '{former[name]}' earlier. New samples follow a merge, but "
-                    f"not a rename: if `inkdb {catalog.table.name}` lists both, merge them."
-                )
-                self.summary.warnings.append(Problem(min(self._paths), None, message))
+        self._names.note_added(writers, labels, {name or self._store.default_session for name in sessions})
 
 
 def _retire_until_change(connection: Connection, sample_id: int, pending: PendingSample) -> list[Edit]:
