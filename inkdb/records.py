@@ -275,7 +275,7 @@ class MissingPage:
 
 
 class ReturnedCell(NamedTuple):
-    """A character from a printed page, as it was imported."""
+    """A character from a printed page, as it was imported. If it is stored, `writer_today` is whose it is now."""
 
     image: Pixels
     attributes: Mapping[str, str]
@@ -283,6 +283,7 @@ class ReturnedCell(NamedTuple):
     writer: str | None
     held: str | None
     rejected: bool = False
+    writer_today: str | None = None
 
 
 class StoredSheets(Protocol):

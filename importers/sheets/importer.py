@@ -286,7 +286,9 @@ class SheetImporter(Importer):
                 continue
             versions = [theirs[at] for theirs in same_writing if at in theirs]
             if not versions or (not imported and _mends(cell, versions)):
-                new[at] = cell._replace(writer=first.writer, held=_why_held(cell, first, versions))
+                new[at] = cell._replace(
+                    writer=first.writer_today or first.writer, held=_why_held(cell, first, versions)
+                )
         return new
 
     def _cells_of_copy(self, job: PageJob, page: PrintedPage, cells: Cells) -> Cells:

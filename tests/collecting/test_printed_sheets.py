@@ -94,6 +94,21 @@ def test_writing_that_was_added_later_comes_in(corpus, cells):
     assert [s.label for s in corpus.select()] == [cell.label for cell in cells[:20]]
 
 
+@pytest.mark.parametrize("is_copy", [False, True])
+def test_a_second_picture_adds_to_the_writer_who_was_renamed_since_the_first(corpus, cells, is_copy):
+    if is_copy:
+        corpus.import_sheets(save("original.png", filled("s.pdf", cells[:4], 1, pages=[0])[0]))
+    files = [save(f"{n}.png", filled("s.pdf", own, pages=[0])[0]) for n, own in enumerate((cells[:3], cells[:4]))]
+    corpus.import_sheets(files[0])
+    old_name = f"copy-{cells[0].code[3:8]}-1-2" if is_copy else "Asha"
+    corpus.writers.rename(old_name, "Meena")
+    corpus.writers.rename("Ravi", old_name)
+    assert corpus.import_sheets(files[1]).added == 1
+    assert len(corpus.select("writer=Meena", any_status=True)) == 4
+    again = corpus.import_sheets(files)
+    assert (again.added, again.problems) == (0, [])
+
+
 @pytest.mark.parametrize("darkening", [1, 1.6, 3, 8])
 @pytest.mark.parametrize("pen", [40, 150])
 def test_the_lines_of_a_cell_are_never_writing(corpus, cells, darkening, pen):

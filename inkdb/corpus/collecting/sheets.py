@@ -148,7 +148,8 @@ class PrintedPages:
         """
         cells: dict[tuple[str, int], dict[tuple[int, int], ReturnedCell]] = defaultdict(dict)
         pictures = sorted(self._returns.get(code, ()))
-        query = select(samples, glyphs.c.image, sources.c.sha256).select_from(samples.join(glyphs).join(sources))
+        query = select(samples, glyphs.c.image, sources.c.sha256, WRITERS.table.c.name.label("writer_today"))
+        query = query.select_from(samples.join(glyphs).join(sources).outerjoin(WRITERS.table))
         with self._database.read() as connection:
             for source_id, page in pictures:
                 for row in connection.execute(query.where(samples.c.source_id == source_id, samples.c.page == page)):
@@ -157,7 +158,7 @@ class PrintedPages:
 
 
 def _returned_cell(row: Row[Any]) -> ReturnedCell:
-    """The cell that a row of `samples`, with its glyph's image, was imported from."""
+    """The cell that a row of `samples`, with its glyph's image and its writer's name, was imported from."""
     held = Reason(row.reason_code, row.reason) if row.imported_status == "held" and row.reason else None
     return ReturnedCell(
         unpack_pixels(row.image),
@@ -166,4 +167,5 @@ def _returned_cell(row: Row[Any]) -> ReturnedCell:
         row.imported_writer,
         held,
         row.status == "rejected",
+        row.writer_today,
     )
