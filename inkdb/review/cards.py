@@ -19,6 +19,7 @@ from inkdb.corpus.query.values import Where, among
 from inkdb.corpus.query.votes import Vote, votes_of
 from inkdb.corpus.review import context
 from inkdb.corpus.review.queues import UNDECIDED
+from inkdb.errors import NotFoundError
 from inkdb.imaging.draw import picture
 from inkdb.records import Finding, Glyph, Ink, Pixels, Sample
 from inkdb.review.suggestions import Suggester
@@ -181,9 +182,10 @@ class Cards:
         return [candidates[i] for i in np.argsort(distances)[: MOST_PEERS + 1]]
 
     def is_current(self, card: Card) -> bool:
-        """True if the sample has not changed since its card was read."""
+        """True if the sample has been neither changed nor erased since its card was read."""
         with self._database.read() as connection:
-            return context.last_changes(connection, [card.sample.id]).get(card.sample.id, 0) == card.version
+            version = context.last_changes(connection, [card.sample.id]).get(card.sample.id, 0)
+            return version == card.version and still_exists(connection, card)
 
     def _find_peers(self, card: Card) -> tuple[list[Ink | Glyph], list[Ink | Glyph]]:
         """The writer's other samples of the class, and the sample's copies."""
@@ -201,11 +203,18 @@ class Cards:
         """The whole scan that a glyph was cut from, as dark ink on light paper."""
         assert card.sample.place
         with self._database.read() as connection:
+            if not still_exists(connection, card):
+                raise NotFoundError("The sample was erased meanwhile.")
             source_id = context.source_of(connection, card.sample.id)
         # The importer sets the attribute `zoom` if it drew a PDF's page finer for cutting. The page must be drawn so
         # again, or the glyph's box would not fit it.
         is_zoomed = "zoom" in card.sample.attributes
         return decoded_page(self._database, source_id, card.sample.place.page, is_zoomed)
+
+
+def still_exists(connection: Any, card: Card) -> bool:
+    """False if the card's sample has been erased or retracted since it was read."""
+    return listing.count(connection, Filter(among([card.sample.id]))) > 0
 
 
 def _without_hints(sample: Sample) -> Sample:

@@ -3,7 +3,7 @@
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.review.queues import Grouping as Grouping
 from inkdb.corpus.review.queues import GroupKey
-from inkdb.review.cards import Card
+from inkdb.review.cards import Card, still_exists
 from inkdb.review.session import Review
 
 
@@ -31,7 +31,9 @@ class SampleGrid:
         queue = self._review.queue
         with self._review.database.read() as connection:
             self.groups = list(queue.groups(connection, by))
-            key = queue.key_of(connection, by, around.sample.id) if around else next(iter(self.groups), None)
+            key = next(iter(self.groups), None)
+            if around and still_exists(connection, around):
+                key = queue.key_of(connection, by, around.sample.id)
         if key is not None and key not in self.groups:
             self.groups.insert(0, key)
         self._open(key, around)
@@ -74,13 +76,22 @@ class SampleGrid:
 
     @property
     def page(self) -> list[Card]:
-        """The cards of the cursor's page."""
-        ids = self.ids[self.start : self.start + self.page_size]
-        lacking = [i for i in ids if i not in self._loaded]
-        if lacking:
+        """The cards of the cursor's page. Samples that turn out to have been erased leave the group."""
+        while True:
+            ids = self.ids[self.start : self.start + self.page_size]
+            lacking = [i for i in ids if i not in self._loaded]
+            if not lacking:
+                return [self._loaded[i] for i in ids]
             self._loaded = {i: self._loaded[i] for i in ids if i in self._loaded}
             self._loaded |= {card.sample.id: card for card in self._review.cards.load(lacking)}
-        return [self._loaded[i] for i in ids if i in self._loaded]
+            if erased := set(lacking) - self._loaded.keys():
+                self._leave_out(erased)
+
+    def _leave_out(self, erased: set[int]) -> None:
+        """Take these samples out of the group. The cursor stays on its sample, or else goes to the next."""
+        before_cursor = len(erased.intersection(self.ids[: self.cursor]))
+        self.ids = [i for i in self.ids if i not in erased]
+        self.move(-before_cursor)
 
     @property
     def current(self) -> Card | None:

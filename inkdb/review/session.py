@@ -129,11 +129,10 @@ class Review:
 
     def skip(self) -> None:
         """Go on to the next sample that still needs a decision. At the end, `card` is None."""
-        self.position = min(self.position + 1, len(self._ids))
-        if self.position < len(self._ids):
-            self.refresh()
+        if self._show_first(range(self.position + 1, len(self._ids))):
             return
         self.look_ahead()
+        self.position = len(self._ids)
         self.card = self._next
         self._next = None
         if self.card:
@@ -169,13 +168,24 @@ class Review:
 
     def back(self) -> None:
         """Go back to the sample before, whether or not it has been decided."""
-        self.position = max(self.position - 1, 0)
-        self.refresh()
+        if not self._show_first(reversed(range(self.position))):
+            self.refresh()
 
     def refresh(self) -> None:
-        """Read the current card again."""
-        cards = self.cards.load(self._ids[self.position : self.position + 1])
-        self.card = cards[0] if cards else None
+        """Read the current card again. If its sample has been erased, go on to the next."""
+        if self.position == len(self._ids):
+            self.card = None
+        elif not self._show_first([self.position]):
+            self.skip()
+
+    def _show_first(self, positions: Iterable[int]) -> bool:
+        """Go to the first of these positions whose sample has not been erased. False if there is none."""
+        for position in positions:
+            for card in self.cards.load([self._ids[position]]):
+                self.position = position
+                self.card = card
+                return True
+        return False
 
     def expect(self, sample_id: int, version: int) -> None:
         """Raise `ConflictError` unless this sample is the current card, and still has this version.

@@ -132,3 +132,9 @@ def test_the_review_moves_past_a_row_that_was_mended(corpus):
     review = inkdb.Review(corpus, "row=1,2")
     review.mend(review.row())
     assert review.card.sample.id == 13
+
+
+def test_the_page_of_an_erased_glyph_is_not_shown(corpus):
+    imported(corpus, "678901")
+    screens = drive(corpus, lambda _: corpus.erase_writer("w"), "p", query="row=1")
+    assert "erased meanwhile" in screens[1]

@@ -204,3 +204,30 @@ def test_labelling_that_starts_during_a_merge_says_so_and_then_opens(digits):
 def test_the_grid_moves_on_to_the_next_undecided_sample_after_a_decision(digits):
     drive(digits, "g", "x x", query="writer=w1")
     assert digits.select("status=rejected").ids().tolist() == [1, 5]
+
+
+def test_a_review_steps_over_erased_samples_in_both_directions(digits):
+    review = inkdb.Review(digits, "id=1,13,14,25")
+    for move in [review.skip] * 3 + [review.back] * 3:
+        move()
+    digits.erase_writer("w2")
+    review.skip()
+    assert review.card.sample.id == 25
+    review.back()
+    assert review.card.sample.id == 1
+
+
+def test_a_refused_decision_on_an_erased_sample_leads_to_the_next_that_exists(digits):
+    review = inkdb.Review(digits, "id=1,2,13")
+    review.look_ahead()
+    digits.erase_writer("w1")
+    with pytest.raises(inkdb.ConflictError, match="erased"):
+        review.keep()
+    assert review.card.sample.id == 13
+
+
+@pytest.mark.parametrize(("before", "after"), [("", "g"), ("g", "c"), ("g", "x")])
+def test_the_grid_goes_on_without_erased_samples(digits, before, after):
+    screens = drive(digits, before, lambda _: digits.erase_writer("w1"), after, "x", query="writer=w1,w2")
+    assert "1-3 of 3" in screens[2]
+    assert digits.select("status=rejected").ids().tolist() == [13]
