@@ -297,6 +297,9 @@ class Labelling:
             raise NotFoundError("Nothing to undo here. For earlier changes, use `inkdb log` and `inkdb undo`.")
         screen, class_id, change = self._answered[-1]
         with self._database.write() as connection:
+            if change and not changes.changed_samples(connection, change.id, limit=1):
+                self._answered.pop()
+                raise ConflictError("The samples of that screen were erased meanwhile. Undo again for the one before.")
             if change and changes.change(connection, change.id).undone_by is None:
                 undo.undo(connection, change.id)
             states = labelling.states(connection, screen.ids, self._where)

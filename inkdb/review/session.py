@@ -306,6 +306,9 @@ class Review:
             )
         change, position, _ = self._steps[-1]
         with self._writing(cards=()) as connection:
+            if not changes.changed_samples(connection, change.id, limit=1):
+                self._steps.pop()
+                raise ConflictError("The samples of that change were erased meanwhile. Undo again for the one before.")
             if changes.change(connection, change.id).undone_by is None:
                 undo.undo(connection, change.id)
         self._steps.pop()

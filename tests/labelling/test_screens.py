@@ -325,3 +325,16 @@ def test_a_screen_is_not_rejected_over_a_decision_made_meanwhile(bare):
     with pytest.raises(inkdb.ConflictError, match="changed 1 sample of that screen"):
         work.reject()
     assert len(bare.select("status=rejected")) == 0
+
+
+def test_undo_gets_past_a_screen_of_erased_samples(bare):
+    work = inkdb.Labelling(bare, "position=0,24", size=1)
+    first = work.screen()
+    work.reject()
+    (second,) = bare.select(list(work.screen().ids))
+    work.reject()
+    bare.erase_writer(second.writer)
+    with pytest.raises(inkdb.ConflictError, match="erased"):
+        work.undo()
+    work.undo()
+    assert work.screen().ids == first.ids

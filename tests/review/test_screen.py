@@ -231,3 +231,14 @@ def test_the_grid_goes_on_without_erased_samples(digits, before, after):
     screens = drive(digits, before, lambda _: digits.erase_writer("w1"), after, "x", query="writer=w1,w2")
     assert "1-3 of 3" in screens[2]
     assert digits.select("status=rejected").ids().tolist() == [13]
+
+
+def test_undo_gets_past_a_decision_on_an_erased_sample(digits):
+    review = inkdb.Review(digits, "id=1,13")
+    review.reject()
+    review.reject()
+    digits.erase_writer("w2")
+    with pytest.raises(inkdb.ConflictError, match="erased"):
+        review.undo()
+    review.undo()
+    assert sample(digits, 1).status == "ok"
