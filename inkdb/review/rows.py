@@ -64,6 +64,7 @@ class RowFix:
         pieces.sort(key=lambda piece: (column_of[piece], direction * _left_edge(piece)))
         self.cards = [piece.parent for piece in pieces]
         self.pieces, self.labels = _as_guessed(pieces, asked, former)
+        self.offered = {asked.label for asked in self.labels}  # the labels that it starts with, none of them typed
         self.cursor = next((i for i, card in enumerate(self.cards) if card.sample.id == focus), 0)
         self._undo_states: list[tuple[list[RowPiece], list[RowLabel], int]] = []
 

@@ -233,9 +233,7 @@ class Review:
 
         def settle(connection: Any, where: object, told: str) -> Change | None:
             """Store `labels`. `where` is unused, since they are by id. `told` names the samples in the summary."""
-            for label in set(labels.values()):
-                if CLASSES.row(connection, label) is None and label in CLASSES.former_names(connection):
-                    raise ConflictError(f"The class {label} was renamed meanwhile. Nothing was changed: look again.")
+            _refuse_renamed(connection, set(labels.values()))
             summary = f"relabel as {some(sorted(set(labels.values())), MOST_LABELS_NAMED)}: {told}"
             return decisions.settle(connection, labels, summary, _occasion(chosen))
 
@@ -278,6 +276,7 @@ class Review:
         outcome = row.outcome()
         first = row.cards[0].sample
         with self._writing(row.cards) as connection:
+            _refuse_renamed(connection, row.offered.intersection(label for _, label in outcome))
             # None rejects a sample, so every cut that gets no label below is rejected.
             labels: dict[int, str | None] = dict.fromkeys(card.sample.id for card in row.cards)
             waiting = self.queue.members(connection, list(labels))
@@ -362,6 +361,13 @@ class Review:
             self.refresh()
             raise
         self.database.checkpoint()
+
+
+def _refuse_renamed(connection: Any, labels: Iterable[str]) -> None:
+    """Raise `ConflictError` if one of these labels was renamed since it was shown, and so would make a new class."""
+    for label in labels:
+        if CLASSES.row(connection, label) is None and label in CLASSES.former_names(connection):
+            raise ConflictError(f"The class {label} was renamed meanwhile. Nothing was changed: look again.")
 
 
 def _values_asked_for(query: Query) -> set[tuple[str, str]]:

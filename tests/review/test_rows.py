@@ -138,3 +138,14 @@ def test_the_page_of_an_erased_glyph_is_not_shown(corpus):
     imported(corpus, "678901")
     screens = drive(corpus, lambda _: corpus.erase_writer("w"), "p", query="row=1")
     assert "erased meanwhile" in screens[1]
+
+
+def test_a_class_that_is_renamed_while_a_row_is_open_does_not_come_back(corpus):
+    imported(corpus, "678901")
+    review = inkdb.Review(corpus, "row=1")
+    row = review.row()
+    corpus.classes.rename("8", "B")
+    with pytest.raises(inkdb.ConflictError, match="renamed meanwhile"):
+        review.mend(row)
+    review.mend(review.row())
+    assert row_labels(corpus) == "67B901"
