@@ -6,10 +6,12 @@ apostrophe that keeps a spreadsheet from reading a cell as a formula.
 
 import os
 import re
+import sys
 import zipfile
 import zlib
 from array import array
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -22,7 +24,7 @@ from inkdb.files.npy_files import header_of, read_array, row_blocks
 from inkdb.records import TOP
 from inkdb.tables.reading import Row, heading, unguarded
 from inkdb.tables.sample_tables import SampleTable
-from inkdb.text.names import some
+from inkdb.text.names import counted, some
 
 _PREDICTED = ("predicted", "prediction", "pred", "predicted_label", "predicted_class", "y_pred")
 _CONFIDENCE = ("confidence", "probability", "prob", "score")
@@ -120,8 +122,32 @@ def _of_table(table: SampleTable, known: Collection[str]) -> Guesses:
             "needs a column headed predicted, or a column for each class, headed by its label. "
             f"It has: {some(table.header, MOST_NAMED)}."
         )
-    ids = array("q")  # filled as the blocks are read
-    return guesses.of_scores(ids, _score_blocks(table, list(scores), ids), list(scores.values()))
+    ids = array("q")
+    stated: list[str] = []  # the cells of the column `predicted`
+
+    def rows() -> Iterator[Row]:
+        """Yield the table's rows, and fill `ids` and `stated` on the way."""
+        for sample_id, row in table.rows():
+            ids.append(sample_id)
+            if predicted is not None:
+                stated.append(sys.intern(row.cells[predicted]))
+            yield row
+
+    scored = guesses.of_scores(ids, _score_blocks(rows(), list(scores)), list(scores.values()))
+    return scored if predicted is None else _noting_differences(scored, stated, table.header[predicted])
+
+
+def _noting_differences(scored: Guesses, stated: Sequence[str], header: str) -> Guesses:
+    """The guesses, with a note if a best class differs from the label `stated` in the column headed `header`."""
+    best = scored.best[:, 0].tolist()
+    differing = sum(unguarded(label) != scored.classes[at] for label, at in zip(stated, best, strict=True))
+    if not differing:
+        return scored
+    note = (
+        f"The predictions are the highest scores in the columns {some(scored.classes)}. The column {header} differs "
+        f"for {counted(differing, 'sample')}. To use that instead, take the columns of scores out."
+    )
+    return replace(scored, notes=(*scored.notes, note))
 
 
 def _score_columns(table: SampleTable, known: Collection[str]) -> dict[int, str]:
@@ -159,15 +185,10 @@ def _without_prefix(names: dict[int, str], known: Collection[str]) -> dict[int, 
     return names
 
 
-def _score_blocks(table: SampleTable, columns: Sequence[int], ids: "array[int]") -> Iterator[np.ndarray]:
-    """Yield the scores in these `columns` of the table, a block of rows at a time.
-
-    Each row's sample id is appended to `ids` as its block is read.
-    """
-    rows = table.rows()
+def _score_blocks(rows: Iterator[Row], columns: Sequence[int]) -> Iterator[np.ndarray]:
+    """Yield the scores in these `columns` of the rows, a block at a time."""
     while block := list(islice(rows, CELLS_AT_ONCE // len(columns) + 1)):
-        ids.extend(sample_id for sample_id, _ in block)
-        yield _numbers([row for _, row in block], columns)
+        yield _numbers(block, columns)
 
 
 def _numbers(rows: Sequence[Row], columns: Iterable[int]) -> np.ndarray:

@@ -196,3 +196,11 @@ def test_no_pickle_is_read(digits):
     np.savez("p.npz", ids=[1], predicted=np.array(["0"], object))
     with pytest.raises(inkdb.InputError, match="Python objects"):
         digits.load_run("p.npz", "mine")
+
+
+@pytest.mark.parametrize(("predicted", "is_noted"), [("1", False), ("2", True)])
+def test_the_report_says_if_scores_overrule_the_predicted_column(digits, cli, predicted, is_noted):
+    write("both.csv", f"id,predicted,0,1\n1,0,0.9,0.1\n2,{predicted},0.4,0.6\n")
+    outcome = cli("runs", "load", "both.csv", "--name", "mine")
+    assert ("The column predicted differs for 1 sample." in " ".join(outcome.out.split())) == is_noted
+    assert best(digits) == [(1, "0", 0.9), (2, "1", 0.6)]
