@@ -18,7 +18,10 @@ from .shapes import is_square
 from .stack import LEAST_PIXELS, MAX_BYTES, Stack
 
 # A part of a data set within an array's name, as in `x_train` or `testingLabels`. Longer spellings come first.
-_PART = re.compile(r"(train|test|validation|valid|val|dev)(ing)?", re.IGNORECASE)
+# It may run into the next word, as in `valx`, so the usual words that only begin like one are ruled out.
+_PART = re.compile(
+    r"(train|test|(?<![a-z])eval(?:uation)?|validation|valid|val(?!ue)|dev(?!ice|a?nagari))(ing)?", re.IGNORECASE
+)
 _NUMERIC = "biuf"  # numpy's kinds of data: boolean, integer, unsigned and float
 _TOO_LARGE = f"unpacks to more than {MAX_BYTES >> 20} MB. Split it."
 

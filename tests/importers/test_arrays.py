@@ -180,3 +180,15 @@ def test_labels_and_a_map_with_a_pandas_index(corpus):
 def test_labels_that_are_numbered_in_another_order_get_a_warning(corpus):
     summary = corpus.import_arrays(npy("x.npy", SQUARE), labels=write("y.csv", "ImageId,Label\n3,4\n2,2\n1,7\n"))
     assert "ImageId is not in order" in summary.warnings[0].message
+
+
+@pytest.mark.parametrize("name", ["pixel_values", "devanagari"])
+def test_a_word_that_begins_like_a_part_is_no_part(corpus, name):
+    corpus.import_arrays(npz(**{name: SQUARE}, labels=Y))
+    check(corpus)
+    assert not any(sample.attributes for sample in corpus.select())
+
+
+def test_a_part_called_eval_has_its_labels(corpus):
+    corpus.import_arrays(npz(x_val=SQUARE[:2], y_val=Y[:2], x_eval=SQUARE[2:], y_eval=Y[2:]))
+    check(corpus)
