@@ -218,6 +218,12 @@ def _stack(
         return key if key in wanted.given.values() else _plain_name(key)
 
     columns = {column(key): values for key, values in lists.items() if _part(key) == _part(name) and key != "classes"}
+    classes = lists.get("classes", [])
+    others = [column(key) for key in (*lists, *objects) if key != "classes"]  # those of every part
+    lacks_labels = count is None and not any(wanted.knows(key, "label") for key in others)
+    if lacks_labels and wanted.knows("classes", "label") and len(classes) == len(array):
+        columns["classes"] = classes  # these are the labels themselves, and not their names
+        classes = []
     # If the labels have a file of their own, the column that the user named for them need not be in this one.
     label = wanted.find("label", columns, strict=count is None)
     if label:
@@ -237,7 +243,7 @@ def _stack(
     stack = Stack(f"the array {name}", array, column_major=is_matlab)
     stack.columns = {key: values for key, values in columns.items() if len(values) == len(array)}
     if label:
-        stack.columns[label] = _class_names(columns[label], lists.get("classes", []), is_matlab, stack.warnings)
+        stack.columns[label] = _class_names(columns[label], classes, is_matlab, stack.warnings)
     if label == "labels":
         stack.columns.pop("y", None)  # beside `labels`, it is taken for the same classes as numbers
     if part := _part(name):

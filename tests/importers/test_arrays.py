@@ -192,3 +192,9 @@ def test_a_word_that_begins_like_a_part_is_no_part(corpus, name):
 def test_a_part_called_eval_has_its_labels(corpus):
     corpus.import_arrays(npz(x_val=SQUARE[:2], y_val=Y[:2], x_eval=SQUARE[2:], y_eval=Y[2:]))
     check(corpus)
+
+
+@pytest.mark.parametrize("columns", [{}, {"label": "classes"}])
+def test_classes_with_one_for_each_picture_are_the_labels(corpus, columns):
+    corpus.import_arrays(npz(images=SQUARE, classes=Y), columns=columns)
+    check(corpus)
