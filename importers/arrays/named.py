@@ -282,9 +282,13 @@ def _class_names(labels: list[Any], names: list[Any], is_matlab: bool, warnings:
         warnings.append("has the labels 1 to 10. If they are digits, one may stand for another: see --label-map.")
     fits_from_zero = least >= 0 and most < len(names)
     fits_from_one = least >= 1 and most <= len(names)
-    if not (fits_from_zero or fits_from_one):
+    if not names or set(labels) <= set(names):  # they are the classes' names already
         return labels
-    if set(labels) <= set(names):  # they are the classes' names already
+    if not (fits_from_zero or fits_from_one):
+        warnings.append(
+            f"has labels from {least} to {most}, which do not fit its {len(names):,} classes. "
+            "They were kept as numbers: see --label-map."
+        )
         return labels
     counts_from_one = fits_from_one and (is_matlab or not fits_from_zero)
     first = 1 if counts_from_one else 0

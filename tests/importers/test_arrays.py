@@ -198,3 +198,8 @@ def test_a_part_called_eval_has_its_labels(corpus):
 def test_classes_with_one_for_each_picture_are_the_labels(corpus, columns):
     corpus.import_arrays(npz(images=SQUARE, classes=Y), columns=columns)
     check(corpus)
+
+
+def test_labels_that_do_not_fit_the_classes_get_a_warning(corpus):
+    summary = corpus.import_arrays(npz(x=SQUARE, y=[1, 0, -1], classes=["2", "7"]))
+    assert "from -1 to 1, which do not fit its 2 classes" in summary.warnings[0].message
