@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 
@@ -102,6 +102,8 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     usual_width, _ = commonest_widths[0]
     first = rows[start]
     body = [row for row in rows[start + 1 :] if len(row) == usual_width]
+    if _has_one_more(usual_width, shape):
+        body += _later_labelled_rows(body, islice(_filled_lines(data), len(head), None), separator)
     if _is_header(first):
         names, span = _with_header(first, body, wanted, shape)
         start += 1
@@ -122,6 +124,19 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     if names[0] == ROW_NUMBER:
         stack.origin += " (column 1 counts the rows: if it has the labels, give --column label=1)"
     return stack
+
+
+def _later_labelled_rows(rows: list[list[str]], later: Iterator[tuple[int, str]], separator: str) -> list[list[str]]:
+    """Return the last of the `later` lines as rows if only they show that the labels come last, and else none.
+
+    In a table that is sorted by class, the first `rows` may all have the label 0, which looks like paper.
+    """
+    ends = {row[at] for row in rows for at in (0, -1)}
+    if len(ends) != 1:
+        return []
+    last_rows = [_cells(line, separator) for _, line in deque(later, LOOKED_AT)]
+    labelled = [row for row in last_rows if len(row) == len(rows[0]) and row[0] in ends and row[-1] not in ends]
+    return labelled if len(labelled) > len(last_rows) / 2 else []
 
 
 def _separator_of(lines: list[str]) -> str:

@@ -203,3 +203,9 @@ def test_classes_with_one_for_each_picture_are_the_labels(corpus, columns):
 def test_labels_that_do_not_fit_the_classes_get_a_warning(corpus):
     summary = corpus.import_arrays(npz(x=SQUARE, y=[1, 0, -1], classes=["2", "7"]))
     assert "from -1 to 1, which do not fit its 2 classes" in summary.warnings[0].message
+
+
+def test_sorted_labels_are_found_in_the_last_column(corpus, monkeypatch):
+    monkeypatch.setattr("inkdb.importers.arrays.pixel_csv.LOOKED_AT", 2)
+    corpus.import_arrays(write("a.csv", text(np.c_[FLAT, [0, 0, 1]])))
+    assert list(corpus.select().labels()) == ["0", "0", "1"]
