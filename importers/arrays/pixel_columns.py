@@ -76,8 +76,8 @@ def _are_bits(values: Sequence[Any]) -> bool:
 def _classes_of(names: list[str]) -> list[str]:
     """Return the class of each one-hot column: its name, without a prefix that all share, as in `label_a`.
 
-    Columns without a header are named by their places, such as `785` to `794`. Unless they come first in the table,
-    their classes are 0, 1, 2 and so on.
+    Without a header, columns after the pixels are named by their places, such as `785` to `794`. Their classes are 0,
+    1, 2 and so on.
     """
     if all(name.isdecimal() for name in names) and int(names[0]) > 1:
         return [str(at) for at in range(len(names))]

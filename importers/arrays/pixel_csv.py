@@ -246,7 +246,7 @@ def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None)
     if is_one_picture_wide and not given_label:
         return names, range(width)
     if span := _beside_one_hot(rows, shape):
-        return names, span
+        return [f"class{at}" for at in range(span.start)] + names[span.start :], span
     if _has_labels_last(rows):
         return [*names[:-1], given_label or "label"], range(width - 1)
     counts_the_rows = len(rows) > MOST_IN_ORDER and all(row[0] == str(at) for at, row in enumerate(rows))

@@ -209,3 +209,9 @@ def test_sorted_labels_are_found_in_the_last_column(corpus, monkeypatch):
     monkeypatch.setattr("inkdb.importers.arrays.pixel_csv.LOOKED_AT", 2)
     corpus.import_arrays(write("a.csv", text(np.c_[FLAT, [0, 0, 1]])))
     assert list(corpus.select().labels()) == ["0", "0", "1"]
+
+
+@pytest.mark.parametrize("parts", [(FLAT, np.eye(10, dtype=int)[Y]), (np.eye(10, dtype=int)[Y], FLAT)])
+def test_one_hot_columns_count_from_zero_on_either_side(corpus, parts):
+    corpus.import_arrays(write("a.csv", text(np.hstack(parts))))
+    check(corpus)
