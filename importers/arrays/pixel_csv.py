@@ -21,6 +21,7 @@ LOOKED_AT = 200  # rows that show what the table is like
 AT_ONCE = 2000  # rows that are parsed together
 MOST_IN_ORDER = 10  # rows whose labels may be 0, 1, 2 and so on by chance
 LEAST_ABOVE_TOTALS = 3  # rows: among fewer, the last is never taken for totals
+_SEPARATORS = ",;\t "
 ROW_NUMBER = "row_number"
 _NO_PIXELS = "is not a table of pixels, nor an npz, npy, mat or Parquet file."
 LONGEST_ROW = 1 << 23  # characters
@@ -64,10 +65,10 @@ def _lines(data: bytes) -> Iterator[str]:
 
 
 def _filled_lines(data: bytes) -> Iterator[tuple[int, str]]:
-    """Yield each line that has content, with its number, and without any separators at its end."""
+    """Yield each line that has content, with its number."""
     for number, line in enumerate(_lines(data), 1):
-        line = line.strip("\n\x1a\ufeff ").rstrip(",;\t ")  # \x1a ends a DOS file, and \ufeff is a byte order mark
-        if line and line[0] != "\0":
+        line = line.strip("\n\x1a\ufeff ")  # \x1a ends a DOS file, and \ufeff is a byte order mark
+        if line.rstrip(_SEPARATORS) and line[0] != "\0":
             yield number, line
 
 
@@ -92,7 +93,7 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     """
     lines = _filled_lines(data)
     head = _first_rows(lines)
-    head_texts = [line for _, line in head]
+    head_texts = [line.rstrip(_SEPARATORS) for _, line in head]
     separator = _separator_of(head_texts)
     rows = [_cells(line, separator) for line in head_texts]
     commonest_widths = Counter(len(row) for row in rows if len(row) >= LEAST_PIXELS).most_common(1)
@@ -113,7 +114,13 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
         raise OtherFormat("is not a table of pixels: it has no run of columns such as pixel0, pixel1 and so on.")
     # Files that were joined together repeat the line above their first row.
     header = head_texts[start - 1] if start else None
-    records = ((number, line) for number, line in chain(head[start:], lines) if line != header)
+    whole_lines = [line for (_, line), row in zip(head, rows, strict=True) if len(row) == len(names)]
+    spare = max((_separators_at_end(line, separator) for line in whole_lines), default=0)
+    records = (
+        (number, _trimmed(line, separator, len(names), spare))
+        for number, line in chain(head[start:], lines)
+        if line.rstrip(_SEPARATORS) != header
+    )
     stack = _read(records, separator, names, span)
     stack.origin = f"columns {span.start + 1} to {span.stop}"
     order = pixel_order(names[span.start : span.stop])
@@ -126,6 +133,22 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     return stack
 
 
+def _separators_at_end(line: str, separator: str) -> int:
+    return line.count(separator, len(line.rstrip(_SEPARATORS)))
+
+
+def _trimmed(line: str, separator: str, width: int, spare: int) -> str:
+    """Return a line without the separators at its end, but for those of the empty cells in a row of `width`.
+
+    `spare` is how many separators end a row of this table that has no empty cell.
+    """
+    bare = line.rstrip(_SEPARATORS)
+    empty = _separators_at_end(line, separator) - spare
+    if empty > 0 and len(_cells(bare, separator)) + empty == width:
+        return line.rsplit(separator, spare)[0]
+    return bare
+
+
 def _later_labelled_rows(rows: list[list[str]], later: Iterator[tuple[int, str]], separator: str) -> list[list[str]]:
     """Return the last of the `later` lines as rows if only they show that the labels come last, and else none.
 
@@ -134,7 +157,7 @@ def _later_labelled_rows(rows: list[list[str]], later: Iterator[tuple[int, str]]
     ends = {row[at] for row in rows for at in (0, -1)}
     if len(ends) != 1:
         return []
-    last_rows = [_cells(line, separator) for _, line in deque(later, LOOKED_AT)]
+    last_rows = [_cells(line.rstrip(_SEPARATORS), separator) for _, line in deque(later, LOOKED_AT)]
     labelled = [row for row in last_rows if len(row) == len(rows[0]) and row[0] in ends and row[-1] not in ends]
     return labelled if len(labelled) > len(last_rows) / 2 else []
 

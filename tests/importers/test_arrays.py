@@ -215,3 +215,12 @@ def test_sorted_labels_are_found_in_the_last_column(corpus, monkeypatch):
 def test_one_hot_columns_count_from_zero_on_either_side(corpus, parts):
     corpus.import_arrays(write("a.csv", text(np.hstack(parts))))
     check(corpus)
+
+
+@pytest.mark.parametrize("mark", [",", "\t"])
+def test_a_row_may_end_in_empty_cells(corpus, mark):
+    header = [*(f"pixel{n}" for n in range(400)), "label", "writer"]
+    rows = [[*FLAT[0], 7, "w1"], [*FLAT[1], ";", ""], [*FLAT[2], "", ""], [*FLAT[0][1:], 7, "w1"]]
+    summary = corpus.import_arrays(write("a.csv", text([header, *rows], mark)))
+    assert [(s.label, s.writer) for s in corpus.select()] == [("7", "w1"), (";", None), (None, None)]
+    assert [problem.line for problem in summary.problems] == [5]
