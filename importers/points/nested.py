@@ -23,6 +23,7 @@ MOST_USUAL_CHANNELS = 4  # a longer list of numbers is more likely a channel tha
 MAX_CHANNELS = 64
 WITH_A_THIRD = 3  # numbers a point: x, y, and a time or an end mark
 MOST_END_MARKS = 0.5  # of the points: if this many have a 1, it does not mark a stroke's end
+MOST_LETTERED_CHANNELS = 12  # an object with more keys of one letter is an alphabet
 MOST_FLATTENED = 3  # objects deep
 # Keys whose lists of numbers, such as a canvas's corners, are seldom ink.
 _METADATA = re.compile(
@@ -48,6 +49,11 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def _first(value: Any) -> Any:
+    """Return a list's first item. An empty list, or any other value, is returned as it is."""
+    return value[0] if isinstance(value, list) and value else value
+
+
 class Nested:
     """Finds and reads the samples of one file of nested lists and objects.
 
@@ -65,12 +71,24 @@ class Nested:
         """Return the object's first key that names the field, or None."""
         return next((key for key in value if self._wanted.knows(key, field)), None)
 
+    def _x_channel(self, value: dict[str, Any]) -> str | None:
+        """Return the key of x if the object has the channels x and y, and None if it lacks them or they are labels."""
+        x = self._key(value, "x")
+        if not x or not self._key(value, "y"):
+            return None
+        if not isinstance(value[x], list | dict):
+            return x
+        inner = _first(_first(value[x]))  # a channel has numbers, or a list of them for each stroke
+        are_labels = isinstance(inner, list | dict) and bool(inner)
+        is_alphabet = sum(len(key) == 1 for key in value) > MOST_LETTERED_CHANNELS
+        return None if are_labels or is_alphabet else x
+
     def depth(self, value: Any, level: int = 0) -> int | None:
         """Return how deep the points lie in a value: `POINT`, `STROKE`, `SAMPLE` or more. None if it has no points.
 
         `level` counts the recursion.
         """
-        if isinstance(value, dict) and (x := self._key(value, "x")) and self._key(value, "y"):
+        if isinstance(value, dict) and (x := self._x_channel(value)):
             if not isinstance(value[x], list):
                 return POINT
             return SAMPLE if value[x] and isinstance(value[x][0], list) else STROKE
@@ -153,7 +171,7 @@ class Nested:
 
         Keys such as `bounds` count only if no other has points.
         """
-        if self._key(value, "x") and self._key(value, "y"):
+        if self._x_channel(value):
             return []
         keys = [key for key, item in value.items() if self.depth(item)]
         return [key for key in keys if not _METADATA.fullmatch(key)] or keys

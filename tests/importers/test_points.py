@@ -229,3 +229,14 @@ def test_a_correction_is_no_class_and_a_upx_file_labels_its_ink(corpus):
         ("L", None, {"corrected": "yes"}),
         ("تونس", "w", {}),
     ]
+
+
+@pytest.mark.parametrize("entry", [[T], T, [NAMED], {"strokes": T}])
+def test_the_keys_of_an_alphabet_include_x_and_y(corpus, entry):
+    corpus.import_points(write("a.json", json.dumps(dict.fromkeys("wxyz", entry))))
+    assert seen(corpus) == [(label, T) for label in "wxyz"]
+
+
+def test_an_alphabet_may_have_a_stroke_for_each_letter(corpus):
+    corpus.import_points(write("a.json", json.dumps(dict.fromkeys("klmnopqrstuvwxyz", T[0]))))
+    assert seen(corpus) == [(label, T[:1]) for label in "klmnopqrstuvwxyz"]
