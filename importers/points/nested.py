@@ -20,6 +20,8 @@ POINT, STROKE, SAMPLE = 0, 1, 2  # how deep the points lie in a value
 SAMPLES_LOOKED_AT = 200  # to tell how a file lays out its strokes
 LISTS_BY_CHANNEL = (2, 3)  # in a stroke that has a list for each channel: x, y and perhaps time
 MOST_USUAL_CHANNELS = 4  # a longer list of numbers is more likely a channel than a point
+WITH_PRESSURE = 4  # lists in a stroke that has one for each channel
+MOST_LIKELY_CHANNELS = 8  # as `MOST_USUAL_CHANNELS`, for a stroke that stands alone or has four lists
 MAX_CHANNELS = 64
 WITH_A_THIRD = 3  # numbers a point: x, y, and a time or an end mark
 MOST_END_MARKS = 0.5  # of the points: if this many have a 1, it does not mark a stroke's end
@@ -219,8 +221,12 @@ class Nested:
         for draft in drafts[:SAMPLES_LOOKED_AT]:
             if isinstance(draft.ink, list) and self.depth(draft.ink) == SAMPLE:
                 strokes += [stroke for stroke in draft.ink if isinstance(stroke, list) and stroke]
-        if not strokes or not all(map(_may_be_by_channel, strokes)) or "channels" in drafts[0].facts:
+        if "channels" in drafts[0].facts:
             self.by_channel = False
+            return
+        if not strokes or not all(map(_may_be_by_channel, strokes)):
+            lone_strokes = [draft.ink for draft in drafts[:SAMPLES_LOOKED_AT] if draft.ink]
+            self.by_channel = _are_clearly_by_channel(strokes or lone_strokes)
             return
         is_quickdraw = drafts[0].where == "'drawing'" and "word" in drafts[0].facts
         # If the inner lists were points, they would all be short and of one length.
@@ -301,6 +307,17 @@ class Nested:
 
 def _may_be_by_channel(stroke: list[Any]) -> bool:
     return len(stroke) in LISTS_BY_CHANNEL and all(isinstance(item, list) for item in stroke)
+
+
+def _are_clearly_by_channel(strokes: list[Any]) -> bool:
+    """Whether the strokes all have the same few lists, which are too long or too unequal to be points."""
+    if not all(isinstance(stroke, list) and all(isinstance(item, list) for item in stroke) for stroke in strokes):
+        return False
+    counts = set(map(len, strokes))
+    if len(counts) != 1 or not counts <= {*LISTS_BY_CHANNEL, WITH_PRESSURE}:
+        return False
+    lengths = {len(stroke[0]) for stroke in strokes}
+    return len(lengths) > 1 or max(lengths) > MOST_LIKELY_CHANNELS
 
 
 def _as_columns(points: list[dict[str, Any]]) -> dict[str, list[Any]]:

@@ -240,3 +240,15 @@ def test_the_keys_of_an_alphabet_include_x_and_y(corpus, entry):
 def test_an_alphabet_may_have_a_stroke_for_each_letter(corpus):
     corpus.import_points(write("a.json", json.dumps(dict.fromkeys("klmnopqrstuvwxyz", T[0]))))
     assert seen(corpus) == [(label, T[:1]) for label in "klmnopqrstuvwxyz"]
+
+
+def test_a_lone_stroke_may_have_a_list_for_each_channel(corpus):
+    corpus.import_points(write("a.json", json.dumps({"label": "-", "points": [[*range(9)], [3] * 9]})))
+    corpus.import_points(write("b.json", json.dumps({"label": ".", "points": [[1, 2, 0, 9, 9], [3, 4, 5, 9, 9]]})))
+    assert seen(corpus) == [("-", [[[x, 3] for x in range(9)]]), (".", [[[1, 2], [3, 4]]])]
+
+
+def test_a_stroke_may_have_a_list_for_each_of_four_channels(corpus):
+    strokes = [[*zip(*([x, y, 7, 1] for x, y in stroke), strict=True)] for stroke in T]
+    corpus.import_points(write("a.json", json.dumps({"label": "T", "strokes": strokes})))
+    assert seen(corpus) == [("T", T)]
