@@ -193,6 +193,7 @@ class Facts:
         has_words = any(len(label) > 1 and label.isalpha() for label in labels)
         self._syllables = _SYLLABLES if has_words else frozenset()
         self._unknown: Counter[tuple[str, str]] = Counter()  # for each field and text such as `NA`, the rows with it
+        self._several: Counter[str] = Counter()  # for each field, the rows that have a list for it
         # Each of these leads from a column to the name under which its values are stored.
         self._details: dict[str, str] = {}
         self._attributes: dict[str, str] = {}
@@ -211,15 +212,22 @@ class Facts:
         return ", ".join(phrases if "label" in self.fields else ["no label", *phrases])
 
     def warnings(self) -> list[str]:
-        """Return a warning for each text such as `NA` that has so far been taken for an empty cell."""
-        return [
+        """Return a warning for each text such as `NA`, and for lists, that have so far been taken for empty cells."""
+        of_lists = [
+            f"has several values for the {field} in {counted(count, 'row')}, so none was taken. Give each sample one."
+            for field, count in self._several.items()
+        ]
+        return of_lists + [
             f"has '{text}' for the {field} in {counted(count, 'row')}, which was taken to mean that it is not known."
             for (field, text), count in self._unknown.items()
         ]
 
     def _value(self, row: Mapping[str, Any], field: str) -> str | None:
         """Return the row's text for a field, or None if it is empty. A word such as `NA` is counted, and gives None."""
-        text = text_of(row.get(self.fields.get(field, "")))
+        value = row.get(self.fields.get(field, ""))
+        if isinstance(value, list) and len(value) > 1:
+            self._several[field] += 1
+        text = text_of(value)
         if text in _UNKNOWN:
             is_meant_literally = self._is_export or (field == "label" and text in self._syllables)
             if not is_meant_literally:

@@ -252,3 +252,8 @@ def test_a_stroke_may_have_a_list_for_each_of_four_channels(corpus):
     strokes = [[*zip(*([x, y, 7, 1] for x, y in stroke), strict=True)] for stroke in T]
     corpus.import_points(write("a.json", json.dumps({"label": "T", "strokes": strokes})))
     assert seen(corpus) == [("T", T)]
+
+
+def test_a_list_of_labels_that_does_not_fit_the_samples_gets_a_warning(corpus):
+    summary = corpus.import_points(write("a.json", json.dumps({"labels": ["a", "b", "c"], "data": [T, T]})))
+    assert "several values for the label in 2 rows" in summary.warnings[0].message
