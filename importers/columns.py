@@ -65,6 +65,11 @@ def squashed(name: str) -> str:
     return heading(name).replace("_", "")
 
 
+def detail_in(name: str) -> str | None:
+    """Return the detail of a writer that a column of this name has, such as `sex` for `Writer Gender`, or None."""
+    return _DETAILS.get(re.sub("^writer", "", squashed(name)))
+
+
 def text_of(value: Any) -> str:
     """Return a cell as text: 7.0 gives `7`, and a list of one item gives that item.
 
@@ -200,7 +205,7 @@ class Facts:
         for name in names:
             if name in self.fields.values():
                 continue
-            detail = _DETAILS.get(re.sub("^writer", "", squashed(name)))
+            detail = detail_in(name)
             if detail and "writer" in self.fields:
                 self._details[name] = detail
             elif not (self._is_export and name in _BOOKKEEPING):

@@ -12,7 +12,7 @@ from inkdb.errors import InputError, LineError, OtherFormat
 from inkdb.records import Floats, Found, Problem, Reading, Reason, YAxis
 from inkdb.tables.reading import Row
 
-from ..columns import USUAL, Columns, Facts, is_totals_row
+from ..columns import USUAL, Columns, Facts, detail_in, is_totals_row
 from ..files import ink_of
 from ..rows import header_of, named_rows
 from .strokes import PointColumns, Trace, numbers
@@ -152,11 +152,20 @@ def _layout_of(
     varying = [name for name in others if len(set(_column(rows[:ROWS_FOR_CHANNELS], name))) > 1]
     numeric = [name for name in varying if _are_numbers(_column(rows, name))]
     further_channels = [name for name in numeric if not wanted.knows(name, "sample")]
+    if wanted.find("writer", names):
+        further_channels = [name for name in further_channels if not detail_in(name)]
     points = PointColumns(wanted, others, further_channels, strict=True)
-    of_points = [*points.fields.values(), *points.channels.values(), *varying]
+    first_samples = list(_rows_by_sample(rows[:ROWS_FOR_CHANNELS], keys, stroke=None))
+    changing = [name for name in varying if any(_changes(sample_rows, name) for sample_rows in first_samples)]
+    of_points = [*points.fields.values(), *points.channels.values(), *changing]
     facts = Facts(wanted, names, used=of_points, rows=[row.cells for row in rows])
     usual_y_axis: YAxis = "up" if is_omniglot else "down"
     return _Layout(names, sample, keys, points, facts, y_axis or usual_y_axis, is_omniglot)
+
+
+def _changes(rows: list[_PointRow], name: str) -> bool:
+    """Whether a column has several values in these rows, not counting empty cells."""
+    return len(set(filter(None, _column(rows, name)))) > 1
 
 
 def _column(rows: list[_PointRow], name: str) -> list[str | None]:

@@ -257,3 +257,12 @@ def test_a_stroke_may_have_a_list_for_each_of_four_channels(corpus):
 def test_a_list_of_labels_that_does_not_fit_the_samples_gets_a_warning(corpus):
     summary = corpus.import_points(write("a.json", json.dumps({"labels": ["a", "b", "c"], "data": [T, T]})))
     assert "several values for the label in 2 rows" in summary.warnings[0].message
+
+
+def test_columns_that_change_only_between_samples_describe_them(corpus):
+    people = ["w1,21,left,pen", "w2,35,right,finger"]
+    rows = "".join(f"{person},{n},{x},{y}\n" for person in people for n, x, y in ROWS)
+    corpus.import_points(write("a.csv", "writer,age,hand,tool,stroke,x,y\n" + rows))
+    assert corpus.writers["w2"].details == {"age": "35", "hand": "right"}
+    assert [s.attributes for s in corpus.select()] == [{"tool": "pen"}, {"tool": "finger"}]
+    assert [ink.channels for _, ink in corpus.select().items()] == [("X", "Y")] * 2
