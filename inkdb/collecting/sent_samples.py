@@ -56,7 +56,8 @@ def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
     writer = Writer(sitting["writer"], sitting["details"])
     ink = _ink(sent.get("strokes"), str(pointer))
     found = Found(ink, at, label, writer, sitting["session"], attributes=attributes)
-    return Try(sitting["id"], found, sitting["consent"], sitting["total"], sitting.get("erasures", 0))
+    erasures = sitting.get("erasures", 0)
+    return Try(sitting["id"], found, sitting["consent"], sitting["total"], erasures, sitting.get("since"))
 
 
 def _ink(strokes: Any, pointer: str) -> Ink:

@@ -16,6 +16,8 @@ from inkdb.collecting.sent_samples import cleared_of, try_of
 from inkdb.collecting.sittings import Terms, Withdrawn, begin
 from inkdb.corpus.collecting.tries import WITHDRAWN, Tries, Try
 from inkdb.corpus.db.database import Database
+from inkdb.corpus.db.schema import changes
+from inkdb.corpus.history.imports import last_id
 from inkdb.errors import ConflictError, InkdbError, InputError
 from inkdb.serving.access import Access
 from inkdb.serving.guards import Guard, Rate, json_body, sender_of
@@ -62,6 +64,8 @@ class Server:
         self._guard = Guard(lambda: {access.secret: None}, hosts)  # all writers share one secret, with no holder
         self._shown = terms.shown()
         self._started = StartedNames()
+        with database.read() as connection:
+            self._since = last_id(connection, changes)  # the names in `terms` are those after this change
         self._starts = Rate(per_second=0.5, burst=100)
         self._by_sitting = Rate(per_second=20, burst=200)
         # Each queued try, with the future of what `Tries.save` returns for it.
@@ -102,7 +106,9 @@ class Server:
         """Begin a sitting, report it, and answer with its prompts."""
         self._starts.take(sender_of(request))
         asked = await json_body(request)
-        begun = await run_in_threadpool(begin, self._database, self._terms, self._access, asked, self._started)
+        begun = await run_in_threadpool(
+            begin, self._database, self._terms, self._access, asked, self._started, self._since
+        )
         writer = begun["sitting"]["writer"]
         warnings = await run_in_threadpool(warnings_about, self._database, writer)
         self._report(Standing(begun["sitting"]["id"], writer, 0, len(begun["prompts"]), warnings))

@@ -17,8 +17,11 @@ from inkdb.collecting.names import Question, StartedNames, settle_consent
 from inkdb.collecting.prompts import Wanted
 from inkdb.corpus.collecting.coverage import counts_of
 from inkdb.corpus.collecting.sheets import known_as
+from inkdb.corpus.collecting.tries import name_today
 from inkdb.corpus.db.database import Database
-from inkdb.corpus.history.catalogs import CLASSES
+from inkdb.corpus.db.schema import changes
+from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
+from inkdb.corpus.history.imports import last_id
 from inkdb.corpus.query.compile import compile_query
 from inkdb.corpus.query.syntax import parse, quote
 from inkdb.corpus.upkeep.erased import Erased
@@ -90,13 +93,20 @@ def unsealed(access: Access, sent: object) -> dict[str, Any]:
 
 
 def begin(
-    database: Database, terms: Terms, access: Access, asked: Mapping[str, Any], started: StartedNames
+    database: Database,
+    terms: Terms,
+    access: Access,
+    asked: Mapping[str, Any],
+    started: StartedNames,
+    since: int | None = None,
 ) -> dict[str, Any]:
     """Begin a sitting and return its sealed facts and prompts, or raise a `Question`.
 
     `asked` is the browser's request. If that has `resumes`, the sitting takes over from one that was begun under other
     terms. Nothing is stored of a new writer until their first sample, so `started` has the names that have begun since
-    the server did. Raises `Withdrawn` if the writer was erased meanwhile, and `InputError` for unusable details.
+    the server did. `since` is the id of the newest change at that time.
+
+    Raises `Withdrawn` if the writer was erased meanwhile, and `InputError` for unusable details.
     """
     today = f"{datetime.now(UTC):%Y-%m-%d}"
     earlier = _resumed(terms, access, asked)
@@ -106,7 +116,13 @@ def begin(
     if not folded_name(typed):
         raise InputError("Give your name, or a code that you will remember.")
     with database.read() as connection:
-        name = known_as(connection, typed) or started.spelling_of(typed) or typed
+        newest_change = last_id(connection, changes)
+        meant = typed
+        if fixed_name:
+            meant = name_today(connection, WRITERS, fixed_name, earlier.get("since") if earlier else since)
+        name = known_as(connection, meant) or started.spelling_of(meant) or meant
+        session = name_today(connection, SESSIONS, terms.session, since)
+        former_labels = CLASSES.former_names(connection)
         by_this_writer = compile_query(connection, parse(f"writer={quote(name)}"))
         counts = counts_of(connection, by_this_writer).get(name)
         class_details = CLASSES.details(connection)
@@ -123,7 +139,9 @@ def begin(
     if not is_first_to_start and not is_known_person:  # two people at the same moment
         raise Question("again", _TAKEN)
 
-    labels = terms.wanted.prompts(counts or {})
+    classes = {label: former_labels.get(label, label) for label in terms.wanted.labels}  # where their samples go
+    has = {label: counts[class_name] for label, class_name in classes.items()} if counts else {}
+    labels = terms.wanted.prompts(has)
     list_digest = _digest(labels)
     passed = 0
     if earlier and terms.wanted.target is None:  # with a target, the list has only what is still lacking
@@ -134,18 +152,20 @@ def begin(
         "id": sitting,
         "total": len(labels),
         "writer": name,
-        "session": terms.session,
+        "session": session,
         "details": details,
         "consent": terms.consent,
         "erasures": erased.times(name),
         "ask": list(terms.ask),
         "list": list_digest,
         "passed": passed,
+        "since": newest_change,
+        "given": terms.writer,
     }
     prompts = [{"label": label, "seal": access.seal(sitting, at, label)} for at, label in enumerate(labels)]
     hints = {}
     for label in set(labels):
-        if description := class_details.get(label, {}).get("description"):
+        if description := class_details.get(classes[label], {}).get("description"):
             hints[label] = description
     return {"sitting": facts, "seal": access.seal(facts), "edition": terms.edition, "prompts": prompts, "hints": hints}
 
@@ -158,6 +178,8 @@ def _resumed(terms: Terms, access: Access, asked: Mapping[str, Any]) -> dict[str
     if asked.get("resumes") is None:
         return None
     earlier = unsealed(access, asked["resumes"])
+    if terms.writer and terms.writer == earlier.get("given"):  # the corpus may know them by another name
+        return earlier
     name = terms.writer or plain_text(asked.get("name", earlier["writer"]), "name")
     return earlier if folded_name(name) == folded_name(earlier["writer"]) else None
 

@@ -127,6 +127,15 @@ def test_a_page_that_was_left_lying_asks_too(tablet):
     tablet.shows("Go on as Asha")
 
 
+def test_one_writers_link_keeps_their_place_though_the_corpus_spells_them_otherwise(browser, corpus):
+    corpus.writers.set("asha", {}, create=True)
+    with serving(corpus, labels=write("l.txt", "a b"), writer="Asha") as url, Tablet(browser, url) as tablet:
+        tablet.press("Start")
+        tablet.write(0)
+        tablet.page.reload()
+        tablet.shows("Go on as asha")
+
+
 def test_one_writers_link_offers_nobody_else_a_start(browser, corpus):
     with serving(corpus, labels=write("l.txt", "a"), writer="Asha") as url, Tablet(browser, url) as tablet:
         tablet.shows("This page is for Asha")

@@ -129,6 +129,53 @@ def test_a_sitting_follows_a_rename_and_ends_with_an_erasure(corpus, asha):
     assert (asha.save(asha.sample(2)), len(corpus.select()), list(corpus.writers)) == (410, 0, [])
 
 
+@pytest.mark.parametrize("is_enrolled", [False, True])
+def test_a_sitting_keeps_its_writer_when_their_name_passes_to_another(corpus, url, is_enrolled):
+    corpus.writers.set("Ravi", {}, create=True)
+    if is_enrolled:
+        corpus.writers.set("Asha", {}, create=True)
+    with Client(url) as asha:
+        asha.start("Asha", details={"age": "31"})
+        if not is_enrolled:
+            asha.save(asha.sample(0))
+        corpus.writers.rename("Asha", "A")
+        corpus.writers.rename("Ravi", "Asha")
+        assert [asha.save(asha.sample(at)) for at in (1, 2)] == [200, 200]
+        assert {sample.writer for sample in corpus.select()} == {"A"}
+        assert corpus.writers.details_of("Asha") == {}
+        _, resumed = asha.request("start", {"resumes": asha.begun | {"at": 3}})
+    assert resumed["sitting"]["writer"] == "A"
+
+
+def test_a_target_counts_the_samples_of_a_class_that_was_renamed_meanwhile(corpus):
+    with serving(corpus, labels=write("l.txt", "a b"), target=1, writer="Asha") as url, Client(url) as asha:
+        asha.start("")
+        asha.save(asha.sample(0))
+        corpus.classes.rename("a", "A")
+        asha.start("")
+    assert [prompt["label"] for prompt in asha.begun["prompts"]] == ["b"]
+
+
+def test_a_new_server_uses_its_session_though_an_earlier_one_of_that_name_was_renamed(corpus, asha):
+    asha.save(asha.sample(0))
+    corpus.sessions.rename("s", "pilot")
+    with serving(corpus, session="s") as other, Client(other) as ravi:
+        ravi.start("Ravi")
+        ravi.save(ravi.sample(0))
+    asha.save(asha.sample(1))
+    assert [sample.session for sample in corpus.select()] == ["pilot", "s", "pilot"]
+
+
+def test_a_fixed_writer_keeps_their_place_under_another_spelling(corpus):
+    corpus.writers.set("asha", {}, create=True)
+    with serving(corpus, labels=write("l.txt", "a b"), writer="Asha") as url, Client(url) as asha:
+        asha.start("")
+        corpus.writers.rename("asha", "w01")
+        asha.start("")
+        assert asha.start("", resumes=asha.begun | {"at": 1}) == 200
+    assert [prompt["label"] for prompt in asha.begun["prompts"]] == ["b"]
+
+
 def test_samples_are_merged_and_exported(corpus, asha):
     with inkdb.open("other.inkdb", create=True) as other:
         for at in (0, 1):

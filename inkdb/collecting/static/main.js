@@ -71,7 +71,8 @@ class PenPage {
     this.useTerms(this.terms);
     const { progress } = this.machine;
     const isFinished = progress && progress.at >= progress.begun.prompts.length;
-    const isAnothers = progress && this.terms.writer !== null && progress.begun.sitting.writer !== this.terms.writer;
+    const names = [progress?.begun.sitting.writer, progress?.begun.sitting.given];
+    const isAnothers = progress && this.terms.writer !== null && !names.includes(this.terms.writer);
     if (isFinished || isAnothers) this.leave();
     this.outbox.send();
   }

@@ -17,7 +17,7 @@
 /**
  * A sitting, as the server began it.
  * @typedef {object} Begun
- * @property {{id: string, writer: string}} sitting
+ * @property {{id: string, writer: string, given?: string | null}} sitting `given` is the terms' writer, who may be stored under another name.
  * @property {string} seal
  * @property {string} edition
  * @property {{label: string, seal: string}[]} prompts

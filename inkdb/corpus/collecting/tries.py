@@ -1,6 +1,7 @@
 """Stores the samples of the pen page as they arrive. One that comes again is stored once."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
@@ -10,7 +11,7 @@ from sqlalchemy import Connection, Row, func, select
 
 from inkdb.blobs import key_of
 from inkdb.corpus.db.database import Database, author
-from inkdb.corpus.db.schema import imports, samples, sources
+from inkdb.corpus.db.schema import edits, imports, samples, sources
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS, CatalogTable
 from inkdb.corpus.history.imports import PEN_PAGE
 from inkdb.corpus.ingest.insert import Store
@@ -35,6 +36,7 @@ class Try:
     `sitting` is the id of the writer's pass through the prompts, which has `total` of them. `found.position` is the
     prompt's number, and a later try at the same prompt replaces this one. `consent` is stored in the headers of the
     sitting's source. `erasures` counts the writers of this name who had been erased when the sitting began.
+    `since` is the id of the newest change at that time. A sitting that an earlier inkdb began has none.
     """
 
     sitting: str
@@ -42,6 +44,7 @@ class Try:
     consent: str
     total: int
     erasures: int = 0
+    since: int | None = None
 
     @property
     def sha256(self) -> str:
@@ -114,12 +117,12 @@ class Tries:
         names = {found.writer.name, *stored_as}
         if not stored_as and erased.times(found.writer.name) > attempt.erasures:  # erased since the sitting began
             return WITHDRAWN
-        _follow_renames(connection, found)
+        found = _with_names_today(connection, found, attempt.since)
+        assert found.writer
         writer = WRITERS.resolve(connection, found.writer.name)
         if writer and refuses_consent(writer.details):  # they agreed at the start, and have refused since
             return WITHDRAWN
-        # Packing replaces a sample's data, so it gets a copy of `found`.
-        reading = Reading(f"collect/{attempt.sitting}", sha256, [replace(found)], headers={"consent": attempt.consent})
+        reading = Reading(f"collect/{attempt.sitting}", sha256, [found], headers={"consent": attempt.consent})
         file = pack_file(reading)
         (pending,) = file.samples
         if any(erased.has(pending.packed.digest, name, sha256) for name in names):
@@ -159,16 +162,30 @@ def _prompts_done(connection: Connection, attempt: Try) -> int:
     return connection.execute(prompts.where(sources.c.sha256 == attempt.sha256)).scalar_one()
 
 
-def _follow_renames(connection: Connection, found: Found) -> None:
-    """Give `found` today's names for its writer, label and session. A sitting's names are those of its start."""
+def _with_names_today(connection: Connection, found: Found, since: int | None) -> Found:
+    """A copy of `found` with today's names for its writer, label and session, named as they were at the change `since`.
+
+    A label that still names a class is kept, since it is the prompt that the writer saw.
+    """
     assert found.writer
-    found.writer = Writer(_name_today(connection, WRITERS, found.writer.name), found.writer.details)
-    found.label = _name_today(connection, CLASSES, found.label or "")
-    found.session = _name_today(connection, SESSIONS, found.session or "")
+    return replace(
+        found,
+        writer=Writer(name_today(connection, WRITERS, found.writer.name, since), found.writer.details),
+        label=name_today(connection, CLASSES, found.label or ""),
+        session=name_today(connection, SESSIONS, found.session or "", since),
+    )
 
 
-def _name_today(connection: Connection, catalog: CatalogTable, name: str) -> str:
-    """The name itself if the catalog has it or never had it, and else what it was renamed to."""
-    if catalog.row(connection, name) is not None:
-        return name
-    return catalog.former_names(connection).get(name, name)
+def name_today(connection: Connection, catalog: CatalogTable, name: str, since: int | None = None) -> str:
+    """Today's name of what was called `name` just after the change `since`, even if another has that name now.
+
+    Without `since`, it is the name itself if the catalog has it or never had it, and else what it was renamed to.
+    """
+    if since is None:
+        is_in_catalog = catalog.row(connection, name) is not None
+        return name if is_in_catalog else catalog.former_names(connection).get(name, name)
+    renames = select(edits.c.old, edits.c.subject_id).filter_by(subject=catalog.table.name, field="name")
+    for old, row_id in connection.execute(renames.where(edits.c.change_id > since).order_by(edits.c.change_id)).all():
+        if json.loads(old) == name:
+            return catalog.names_of(connection, [row_id])[row_id]
+    return name
