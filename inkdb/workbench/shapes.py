@@ -4,6 +4,7 @@ from collections.abc import Container
 
 from inkdb.records import Change, Glyph, Ink, Sample
 from inkdb.review.cards import Card, Cards
+from inkdb.text.summaries import marked_summary
 from inkdb.workbench.calls import Call, Json
 from inkdb.workbench.drawings import drawing, large_drawing
 
@@ -34,9 +35,7 @@ def change_json(call: Call, change: Change | None, from_elsewhere: Container[int
     """
     if change is None:
         return None
-    summary = call.discreet(change.summary)
-    if change.id in from_elsewhere:
-        summary = f"[another corpus's ids] {summary}"
+    summary = marked_summary(call.discreet(change.summary), from_elsewhere=change.id in from_elsewhere)
     return {
         "id": change.id,
         "by": change.by,

@@ -7,6 +7,7 @@ import inkdb
 from inkdb.cli import output
 from inkdb.cli.options import Json, Limit, Query, checked, joined, open_corpus, suggest
 from inkdb.text.names import counted
+from inkdb.text.summaries import marked_summary
 
 MOST_SHOWN = 5  # differences, or ids, under each change
 
@@ -48,11 +49,6 @@ def _print_json(change: "inkdb.Change", differences: "list[inkdb.Difference]", f
     output.say_json({"change": change.id, **asdict(change), "differences": fields, "from_elsewhere": from_elsewhere})
 
 
-def marked_summary(change: "inkdb.Change", from_elsewhere: bool) -> str:
-    """A change's summary, with a mark if it is `from_elsewhere`: written in another corpus, with that one's ids."""
-    return f"[another corpus's ids] {change.summary}" if from_elsewhere else change.summary
-
-
 def _print_heading(change: "inkdb.Change", from_elsewhere: bool) -> None:
     """Print a change's own line. `from_elsewhere` says that another corpus wrote its summary."""
     facts = []
@@ -60,7 +56,7 @@ def _print_heading(change: "inkdb.Change", from_elsewhere: bool) -> None:
         facts.append(counted(change.samples, "sample"))
     if change.undone_by:
         facts.append(f"undone by {change.undone_by}")
-    summary = marked_summary(change, from_elsewhere)
+    summary = marked_summary(change.summary, from_elsewhere=from_elsewhere)
     if facts:
         summary += f" ({', '.join(facts)})"
     output.say(f"{change.id}  {output.local_time(change.at)}  {change.by}  {summary}")

@@ -8,7 +8,7 @@ from inkdb.cli import output
 from inkdb.cli.importing.imports import title
 from inkdb.cli.options import Json, Yes, command, open_corpus
 from inkdb.cli.review.decisions import announce
-from inkdb.cli.upkeep.log import marked_summary
+from inkdb.text.summaries import marked_summary
 
 
 def undo(
@@ -44,7 +44,7 @@ def undo(
 
 def _summary(corpus: "inkdb.Corpus", change: "inkdb.Change") -> str:
     """A change's summary, marked as in the log."""
-    return marked_summary(change, change.id in corpus.changes_from_elsewhere())
+    return marked_summary(change.summary, from_elsewhere=change.id in corpus.changes_from_elsewhere())
 
 
 def _warning_of_later_work(context: typer.Context, corpus: "inkdb.Corpus", target: "inkdb.Change") -> str | None:

@@ -13,6 +13,7 @@ from inkdb.corpus.query.values import among
 from inkdb.corpus.review.context import CHANGES_THE_SAMPLE, last_changes
 from inkdb.errors import ConflictError
 from inkdb.text.names import counted, some
+from inkdb.text.summaries import marked_summary
 
 
 def refuse_stale(connection: Connection, versions: Mapping[int, int], *, blind: bool = False) -> None:
@@ -55,7 +56,5 @@ def _refuse(connection: Connection, stale: Mapping[int, int]) -> None:
     change = changes.change(connection, max(stale.values()))
     ids = [str(sample_id) for sample_id in sorted(stale)]
     which = f"sample {ids[0]}" if len(ids) == 1 else f"{counted(len(ids), 'sample')} ({some(ids, 5)})"
-    summary = change.summary
-    if change.id in imports.changes_from_elsewhere(connection):
-        summary = f"[another corpus's ids] {summary}"
+    summary = marked_summary(change.summary, from_elsewhere=change.id in imports.changes_from_elsewhere(connection))
     raise ConflictError(f"Not saved: {change.by} changed {which} meanwhile ({summary}). Decide again.")
