@@ -217,7 +217,10 @@ class Facts:
         return ", ".join(phrases if "label" in self.fields else ["no label", *phrases])
 
     def warnings(self) -> list[str]:
-        """Return a warning for each text such as `NA`, and for lists, that have so far been taken for empty cells."""
+        """Return warnings about the cells that `apply` has taken as empty: lists of values, and texts such as `NA`.
+
+        Each is worded to follow the file's name.
+        """
         of_lists = [
             f"has several values for the {field} in {counted(count, 'row')}, so none was taken. Give each sample one."
             for field, count in self._several.items()

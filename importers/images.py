@@ -1,4 +1,4 @@
-"""One character a file, labelled by its path or by a table.
+"""One character per file, labelled by its path or by a table.
 
 A `Reading` is what was made of one file. Its `foreign` says why the file is not for this importer, which then passes it
 over. A set's polarity is whether its ink is dark, light, mostly one of those, or mixed.

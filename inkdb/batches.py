@@ -53,7 +53,7 @@ class Strokes:
     @cached_property
     def sizes(self) -> Integers:
         """Each sample's number of points."""
-        return np.add.reduceat(self.lengths, starts(self.counts))
+        return np.add.reduceat(self.lengths, starts(self.counts))  # needs a stroke in each, as all stored ink has
 
     @cached_property
     def firsts(self) -> Integers:

@@ -68,7 +68,10 @@ class Contexts:
         return Context()
 
     def _referred(self, reference: str, depth: int) -> Context:
-        """Return the context that a `contextRef` names. `depth` counts the references followed so far."""
+        """Return the context that a `contextRef` names. Raise `InputError` if the file has none with that id.
+
+        `depth` counts the references followed so far.
+        """
         if reference == "#DefaultContext":
             return Context()
         return self._resolve(self._index.find(reference, "context"), depth + 1)

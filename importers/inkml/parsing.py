@@ -59,11 +59,19 @@ def _repaired(data: bytes, reading: Reading) -> str:
         if UNREADABLE in text:
             line = text.count("\n", 0, text.index(UNREADABLE)) + 1
             reading.warnings.append(Problem(reading.path, line, "has a byte that is not UTF-8. The rest was read."))
-    text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)  # the lines keep their numbers
+    text = _without_declaration(text)
     escaped = _ANNOTATION.sub(_escaped, text)
     if escaped != text:
         reading.warnings.append(Problem(reading.path, None, "has a bare < or & in an annotation, taken as text."))
     return escaped
+
+
+def _without_declaration(text: str) -> str:
+    """Remove the XML declaration, which may name another encoding than the UTF-8 that the text will be parsed in.
+
+    Its line breaks stay, so that the lines keep their numbers.
+    """
+    return _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)
 
 
 def _escaped(annotation: re.Match[str]) -> str:

@@ -186,18 +186,18 @@ def _hidden_cells(flat: Flat, everything: Darkness, sides: Floats, shape: tuple[
 
         corners = flat.corners_in_picture((left, top, right - left, bottom - top))
         is_in_picture = (corners >= 0).all() and (corners < shape[::-1]).all()
-        paper_level = _paper_level(flat.grey[with_lines]) if is_in_picture else 0
-        measures.append((prompt_share, line_level, paper_level))
-    prompt_shares, line_levels, paper_levels = np.array(measures).T
+        paper_brightness = _paper_brightness(flat.grey[with_lines]) if is_in_picture else 0
+        measures.append((prompt_share, line_level, paper_brightness))
+    prompt_shares, line_levels, brightnesses = np.array(measures).T
     usual_line = np.median(line_levels)
     lacks_prompt = prompt_shares < PROMPT_FOUND
     lacks_lines = (usual_line > PRINTED) & (line_levels < FADED_LINES * usual_line)
-    lacks_paper = paper_levels < DARKEST_PAPER * np.median(paper_levels)
+    lacks_paper = brightnesses < DARKEST_PAPER * np.median(brightnesses)
     return list((lacks_prompt | lacks_lines | lacks_paper).tolist())
 
 
-def _paper_level(cell: Pixels) -> int:
-    """Return how light the darkest paper is in a cell's grey pixels."""
+def _paper_brightness(cell: Pixels) -> int:
+    """Return the brightness of a cell's darkest paper. As in the grey pixels `cell`, 0 is black and 255 white."""
     # In a copy of a quarter the size, each pixel becomes the lightest near it, which wipes out the strokes.
     without_strokes = cv2.dilate(cell[::4, ::4], _AROUND)
     return _quantile(without_strokes, DARKEST_OF_PAPER)

@@ -128,7 +128,7 @@ class Importing:
         ink: Literal["dark", "light"] | None = None,
         **options: Unpack[ImportOptions],
     ) -> ImportSummary:
-        """Import one character a file. Without a `pattern` or a `table`, a file's folder is its label.
+        """Import one character per file. Without a `pattern` or a `table`, a file's folder is its label.
 
         `table` is a CSV, TSV, xlsx or JSON Lines file with a row for each picture, and `columns` maps a field to its
         column there. `ink` is dark or light against its ground: by default, as in most of the pictures. `jobs` is how

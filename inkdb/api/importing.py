@@ -223,12 +223,16 @@ def _of_each_kind(paths: Sequence[str]) -> list[str]:
 
 
 def _about_skipped(skipped: Sequence[str], importer: str) -> list[Problem]:
-    """A warning if a file that was passed over has boxes, or data in a format that inkdb does not read."""
+    """A warning if a file that was passed over seems to have data that the user wants.
+
+    That is a data set in a well-known format that no importer reads, or bounding boxes for the importer `boxes`.
+    """
     for path in _of_each_kind(skipped):
-        if way := way_forward(path):
-            return [Problem(storable(path), None, f"was passed over. {way}")]
+        if remedy_for_format := way_forward(path):
+            return [Problem(storable(path), line=None, message=f"was passed over. {remedy_for_format}")]
         if importer != "boxes" and importer_for(path) == "boxes":
-            return [Problem(storable(path), None, "has boxes, which were not read. Use `inkdb import boxes`.")]
+            message = "has boxes, which were not read. Use `inkdb import boxes`."
+            return [Problem(storable(path), line=None, message=message)]
     return []
 
 

@@ -115,22 +115,25 @@ class Server:
         return JSONResponse(begun)
 
     async def _save(self, request: Request) -> Response:
-        """Queue a sample for saving, and answer only once it is committed."""
+        """Queue a sample for saving, and answer only once it is committed.
+
+        The answer's `edition` is a digest of the terms, by which the page sees that they have changed.
+        """
         sent_try = try_of(self._access, await json_body(request), request.headers.get("user-agent", ""))
-        self._by_sitting.take(sent_try.sitting)
+        self._by_sitting.take(sent_try.sitting)  # raises HTTP 429 if the sitting sends too fast
         if len(self._waiting) >= MOST_WAITING:
             raise HTTPException(503, "The corpus is busy.")
         outcome = asyncio.get_running_loop().create_future()
         self._waiting.append((sent_try, outcome))
         if self._saving is None or self._saving.done():
             self._saving = asyncio.create_task(self._save_waiting())
-        done = await asyncio.shield(outcome)  # how many prompts have a sample, or why this one was refused
-        if done == WITHDRAWN:
+        count_or_refusal = await asyncio.shield(outcome)  # how many prompts have a sample, or why this one was refused
+        if count_or_refusal == WITHDRAWN:  # the writer has been erased, or has taken back their consent
             raise Withdrawn
-        if isinstance(done, str):
-            raise HTTPException(410, done)
+        if isinstance(count_or_refusal, str):
+            raise HTTPException(410, count_or_refusal)
         writer = sent_try.found.writer
-        self._report(Standing(sent_try.sitting, writer.name if writer else "", done, sent_try.total))
+        self._report(Standing(sent_try.sitting, writer.name if writer else "", count_or_refusal, sent_try.total))
         return JSONResponse({"saved": True, "edition": self._terms.edition})
 
     async def _clear(self, request: Request) -> Response:

@@ -41,7 +41,7 @@ _START = (
 
 def how_many(jobs: int | None) -> int:
     """The processes to use. As in scikit-learn, -1 asks for all cores and -2 for all but one."""
-    if current_process().daemon:  # it may have no children
+    if current_process().daemon:  # a daemon is not allowed to start processes
         return 1
     if not jobs:
         return min(int(cpu_count()), MOST_WORKERS)

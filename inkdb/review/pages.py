@@ -214,7 +214,8 @@ class Page:
 
         def distance(sample: Sample) -> float:
             """The distance between the two centres on the upright page, with the vertical part weighted."""
-            other_x, other_y, other_width, other_height = replace(cutting, box=_place(sample).box).upright_box
+            at_sample = replace(cutting, box=_place(sample).box)  # only to turn the sample's box as the cutting's is
+            other_x, other_y, other_width, other_height = at_sample.upright_box
             across = other_x + other_width / 2 - x - width / 2
             down = other_y + other_height / 2 - y - height / 2
             return math.hypot(across, ROW_WEIGHT * down)

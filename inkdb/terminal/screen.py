@@ -51,7 +51,10 @@ class ViewWidget(Widget):
             self.call_after_refresh(self._send_pictures, self.lines)
 
     def _send_pictures(self, lines: list[Line]) -> None:
-        """Send the lines' pictures to the terminal, unless newer lines have been drawn since."""
+        """Send the lines' pictures to the terminal, unless newer lines have been drawn since.
+
+        Where a line shows a picture, a span's text is a `PicturePlaceholder`: a string that also holds the sample.
+        """
         if lines is self.lines and self.app._driver:
             self.app._driver.write(graphics.escapes(lines, self._stack.drawing))
 

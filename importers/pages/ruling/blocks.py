@@ -54,8 +54,8 @@ class _GridExtent(NamedTuple):
 def find_blocks(darkness: Darkness, wanted: tuple[int, int] | None, least: tuple[int, int]) -> list[Block]:
     """Return a block for each of the page's grids, from the top, or one for the whole page.
 
-    `wanted` is the layout's rows and columns. Other thresholds are tried until there are at `least` so many rows and
-    columns: ruling that is much fainter than the writing only shows at the lowest, and guides only vanish at the
+    `wanted` is the layout's rows and columns. While fewer rows or columns are found than `least` has, other thresholds
+    are tried: ruling that is much fainter than the writing only shows at the lowest, and guides only vanish at the
     highest.
     """
     best = _blocks_above(darkness.faint, darkness, wanted)

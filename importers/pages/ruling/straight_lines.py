@@ -17,7 +17,8 @@ STRONG = 0.6  # of the strongest lines' strength
 LONE_LINE = 0.45  # the strength from which a line that crosses no other is still ruling
 SOLID = 0.9  # the share of a stretch of a line that is inked, if it is unbroken
 RIDGE = 0.7  # of a summit in the profile: the line is the rows that reach this
-HIGHER_FOOT, LOWER_FOOT = 0.7, 0.3  # the weights of the levels on a line's two sides in its surroundings
+FOOT_ROWS = 3  # on each side of a line, the foot is the least share of ink in so many rows next to it
+HIGHER_FOOT, LOWER_FOOT = 0.7, 0.3  # a line's surroundings are the mean of its two feet, with these weights
 STEEP = 0.35  # of the summit: how far a line must rise above its surroundings
 LEAST_SPAN, MOST_SPAN = 0.02, 0.5  # of the page's width: a small part of it
 
@@ -94,7 +95,7 @@ def find_family(ink: Pixels) -> Family:
 def _peaks(ink: Pixels, thickest: int) -> tuple[Floats, Floats, Floats]:
     """Return the levels, widths and strengths of the steep-sided ridges in the profile of ink down the page.
 
-    Rows of writing have gentle sides. No ridge reaches further than `thickest` pixels from its summit.
+    Rows of writing have gentle sides. A ridge that reaches `thickest` rows from its summit is too thick for a line.
     """
     pad = 2 * thickest
     row_sums = cv2.reduce(ink, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[:, 0]
@@ -108,14 +109,16 @@ def _peaks(ink: Pixels, thickest: int) -> tuple[Floats, Floats, Floats]:
         if taken[summit]:
             continue
         high = profile[summit - thickest : summit + thickest + 1] >= RIDGE * profile[summit]
-        # Going outwards from the summit, `argmin` finds the first row that is not high. If all are, it gives 0.
-        first = summit - int(high[thickest::-1].argmin()) + 1
-        last = summit + int(high[thickest:].argmin()) - 1
-        too_thick = first > summit or last < summit
+        # The distance from the summit to the nearest row that is not high. If all are high, `argmin` gives 0.
+        to_low_above = int(high[thickest::-1].argmin())
+        to_low_below = int(high[thickest:].argmin())
+        too_thick = to_low_above == 0 or to_low_below == 0
+        first = summit - to_low_above + 1
+        last = summit + to_low_below - 1
         if too_thick or taken[first : last + 1].any():
             continue
         taken[first - 1 : last + 2] = True
-        feet = profile[first - 3 : first].min(), profile[last + 1 : last + 4].min()
+        feet = profile[first - FOOT_ROWS : first].min(), profile[last + 1 : last + 1 + FOOT_ROWS].min()
         strength = profile[summit] - HIGHER_FOOT * max(feet) - LOWER_FOOT * min(feet)
         if strength >= max(WEAKEST, STEEP * profile[summit]):
             ridges.append(((first + last) / 2 - pad, last - first + 1, strength))

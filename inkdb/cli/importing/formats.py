@@ -1,4 +1,7 @@
-"""`inkdb import FORMAT`. A format's command declares its own options; `_importer` adds those that all take."""
+"""`inkdb import FORMAT`. A format's command declares its own options; `_importer` adds those that all take.
+
+Options that other commands have too come from `inkdb.cli.options`, such as `Jobs`, the number of processes to use.
+"""
 
 import inspect
 import re
@@ -204,11 +207,12 @@ def images(
     ink: InkShade = None,
     jobs: Jobs = None,
 ) -> Request:
-    """Import one character a file. Without --pattern or a table, a file's folder is its label.
+    """Import one character per file. Without --pattern or a table, a file's folder is its label.
 
     Example: inkdb import images vowels --pattern '{label}/{writer}_*.jpeg'
     """
-    return paths, {"jobs": jobs, "table": table, "columns": pairs(column) or None, "ink": ink}
+    column_by_field = pairs(column)  # empty without --column
+    return paths, {"jobs": jobs, "table": table, "columns": column_by_field or None, "ink": ink}
 
 
 @_importer

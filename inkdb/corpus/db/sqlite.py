@@ -71,7 +71,11 @@ class SqliteFile:
         return "file::memory:" if self._real is None else uri_of(self._real)
 
     def refresh(self) -> None:
-        """If the file is read-only, catch up with what others have changed, which may take a new private copy."""
+        """Catch up with what others have changed, if the file is read through a `ReadOnlyFile`.
+
+        A file that cannot be written is, and so is any after `read_through`. If it has changed, the engine's
+        connections are closed, and a new private copy may be made.
+        """
         if self._reader:
             self._reader.refresh(self.engine.dispose)
 

@@ -81,10 +81,14 @@ class StoredScan(NamedTuple):
 
 
 def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
-    """The scans that the chosen samples were cut from. Each page is described by its newest cut that is still made."""
+    """The scans that the chosen samples were cut from.
+
+    A page's writer, session and attributes are those of the newest sample that the importer still cuts from it, or else
+    of its newest of all. The others, which were cut by hand or dropped by a recut, count as imported "rejected".
+    """
     wanted = select(samples.c.source_id).where(chosen.where)
-    still_made = case((samples.c.imported_status != "rejected", samples.c.id))  # NULL for a cut that a recut retired
-    newest = select(func.coalesce(func.max(still_made), func.max(samples.c.id)))
+    id_if_still_cut = case((samples.c.imported_status != "rejected", samples.c.id))  # else NULL
+    newest = select(func.coalesce(func.max(id_if_still_cut), func.max(samples.c.id)))
     newest = newest.where(samples.c.source_id.in_(wanted)).group_by(samples.c.source_id, samples.c.page)
     query = (
         select(*sources.c["id", "path", "sha256", "headers"], *imports.c["format", "options"], sessions.c.name)

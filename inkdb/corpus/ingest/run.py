@@ -319,11 +319,14 @@ class Ingest:
         return ids
 
     def _count(self, files: list[PendingFile]) -> None:
-        """Add these files to the summary, once only their new samples are left in them."""
+        """Add these files to the summary. Call it after `_store_new`, which leaves only new samples in `file.samples`.
+
+        The rest of `file.reading.samples` count as already present. Erased writers' samples are by then in neither.
+        """
         incoming = [pending for file in files for pending in file.samples]
         identities = [pending.identity for pending in incoming]
-        writers = [writer for _, writer, _ in identities]
-        labels = [label for _, _, label in identities]
+        writers = [writer for _digest, writer, _label in identities]
+        labels = [label for _digest, _writer, label in identities]
         self.summary.added += len(incoming)
         self.summary.held += [pending.status for pending in incoming].count("held")
         self.summary.already_present += sum(len(file.reading.samples) for file in files) - len(incoming)

@@ -121,7 +121,11 @@ def save_model(connection: Connection, run_id: int, fold: int, model: StoredMode
 
 
 def load_model(connection: Connection, run: str, fold: int = 0) -> tuple[StoredModel, list[str]]:
-    """Load the model of one fold of the run named `run`. Returns it, and the present label of each of its outputs."""
+    """Load the model of one fold of the run named `run`. Returns it, and the present label of each of its outputs.
+
+    A class that has been merged since has the label of the one that it went into. Raises `NotFoundError` if there is no
+    such run or model.
+    """
     stored = run_row(connection, run)
     model = connection.execute(select(models).where(models.c.run_id == stored.id, models.c.fold == fold)).first()
     if model is None and stored.recipe == LOADED:  # another program's predictions

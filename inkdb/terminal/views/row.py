@@ -219,7 +219,7 @@ class SplitView(TerminalView):
     def __init__(self, stack: ViewStack, row: RowFix) -> None:
         super().__init__(stack)
         self._row = row
-        self._cutting = row.pieces[row.cursor].cutting
+        self._cutting = row.pieces[row.cursor].cutting  # the glyph, with its box on the scan
         self._column = likeliest_gap(self._cutting)  # of the line, in the crop's pixels
         self.keys = [
             Key(("left", "right"), "←→", "", self._move, "move"),
@@ -239,4 +239,5 @@ class SplitView(TerminalView):
         self.stack.close()
 
     def draw(self, width: int, height: int) -> list[Line]:
+        """Draw the glyph with the knife, which is the upright line at which it would be cut."""
         return pictures.with_knife(self._cutting, self._column, width, height)
