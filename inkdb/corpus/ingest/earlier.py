@@ -13,6 +13,7 @@ from sqlalchemy import Column, Connection, Row, select
 from inkdb.corpus.db.bulk import chunks
 from inkdb.corpus.db.schema import samples, sources
 from inkdb.corpus.ingest.pending import PendingFile
+from inkdb.corpus.ingest.twins import RowsByPath, Twins
 from inkdb.files.archives import is_file
 
 PROBES = 8  # samples of a new file that are looked up
@@ -35,37 +36,56 @@ class EarlierSources:
     def __init__(self, paths: Set[str]) -> None:
         self._paths = paths
         self._by_name: dict[str, list[str]] | None = None
+        self._twins = Twins()
+        self._to_come = set(paths)
 
     def of(
         self, connection: Connection, files: Sequence[PendingFile], import_id: int | None
     ) -> dict[PendingFile, list[Row[Any]]]:
         """The earlier sources of each file that has any: one for each of the contents that it has had.
 
-        The sources of the running import, `import_id`, do not count.
+        The sources of the running import, `import_id`, do not count. A new copy of a stored file that is still to come
+        in this import gets an empty list.
         """
-        earlier = self._by_path_or_bytes(connection, files, import_id)
+        self._to_come.difference_update(file.reading.path for file in files)
+        by_hash = _sources_by(connection, sources.c.sha256, (file.reading.sha256 for file in files), import_id)
+        earlier = self._by_path_or_bytes(connection, files, by_hash, import_id)
         # A file that was both moved and edited is known by its samples, if it has several and is no scan.
         unknown = [file for file in files if not earlier[file] and len(file.samples) > 1 and not file.reading.scan]
         holders = self._vanished_holders(connection, unknown)
+        candidates: dict[PendingFile, RowsByPath] = {}
         for file in unknown:
             former_paths = (*self._vanished_namesakes(connection, file), *holders[file])
-            for rows in _sources_by(connection, sources.c.path, former_paths, import_id).values():
-                if _mostly_in(connection, rows, file):
-                    earlier[file] += rows
-        return {file: rows for file, rows in earlier.items() if rows}
+            by_path = _sources_by(connection, sources.c.path, former_paths, import_id)
+            if alike := {path: rows for path, rows in by_path.items() if _mostly_in(connection, rows, file)}:
+                candidates[file] = alike
+        for file, paths in self._twins.choose(connection, candidates).items():
+            earlier[file] = [row for path in paths for row in candidates[file][path]]
+        awaited = {sha256 for sha256, rows in by_hash.items() if any(row.path in self._to_come for row in rows)}
+        return {file: rows for file, rows in earlier.items() if rows or file.reading.sha256 in awaited}
 
     def _by_path_or_bytes(
-        self, connection: Connection, files: Sequence[PendingFile], import_id: int | None
+        self,
+        connection: Connection,
+        files: Sequence[PendingFile],
+        by_hash: defaultdict[str, list[Row[Any]]],
+        import_id: int | None,
     ) -> dict[PendingFile, list[Row[Any]]]:
-        """For each file, the sources at its own path, and at any other path that has had the same bytes."""
-        by_hash = _sources_by(connection, sources.c.sha256, (file.reading.sha256 for file in files), import_id)
-        paths = {}
+        """For each file, the sources at its own path, and at the path of the same bytes that `Twins` gives it.
+
+        `by_hash` has the sources with the files' hashes.
+        """
+        paths = {file: _spellings(file.reading.path) for file in files}
+        same_bytes = {}
         for file in files:
-            same_bytes = {row.path for row in by_hash[file.reading.sha256] if row.path not in self._paths}
-            paths[file] = _spellings(file.reading.path)
-            if not file.reading.emptied:  # a copy of a scan with no boxes must not retire the original's
-                paths[file] |= same_bytes
-        by_path = _sources_by(connection, sources.c.path, chain.from_iterable(paths.values()), import_id)
+            stored_at = {row.path for row in by_hash[file.reading.sha256]}
+            elsewhere = {path for path in stored_at if path not in self._paths}
+            if elsewhere and not file.reading.emptied:  # a copy of a scan with no boxes must not retire the original's
+                same_bytes[file] = elsewhere | (stored_at & paths[file])
+        by_path = _sources_by(connection, sources.c.path, chain(*paths.values(), *same_bytes.values()), import_id)
+        candidates = {file: {path: by_path[path] for path in stored_at} for file, stored_at in same_bytes.items()}
+        for file, chosen in self._twins.choose(connection, candidates).items():
+            paths[file].update(chosen)
         earlier = {}
         for file in files:
             earlier[file] = [row for path in sorted(paths[file]) for row in by_path[path]]

@@ -16,6 +16,7 @@ from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import Edit
 from inkdb.corpus.history.replay import with_effects
 from inkdb.corpus.ingest import reimport, updates
+from inkdb.corpus.ingest.consent import MovedRefusals
 from inkdb.corpus.ingest.earlier import EarlierSources
 from inkdb.corpus.ingest.erasures import leave_out_erased
 from inkdb.corpus.ingest.held import HeldCharacters
@@ -150,13 +151,18 @@ class Ingest:
                     number_copies(comparison.with_stored_key, self._copies)
                     # A cut that is paired only by its box must stay free, to be paired again in `_settle_doubts`.
                     self._claimed |= {row.id for pending, row in comparison.same if row.digest == pending.packed.digest}
-                    if comparison.differs or (self._update and updates.facts_of(connection, [comparison])):
+                    is_new_copy = not earlier[file]  # it waits, or it would take the keys of its stored original
+                    if is_new_copy or comparison.differs or self._has_news(connection, comparison):
                         self._doubtful.append((file, earlier[file]))
                         continue
                     self._drop_paired(comparison)
                 ready.append(file)
             self._store_new(connection, ready)
         self._count(ready)
+
+    def _has_news(self, connection: Connection, comparison: FileComparison) -> bool:
+        """True if --update was given, and has anything to store about the file, if only its path."""
+        return self._update and bool(updates.facts_of(connection, [comparison]))
 
     def _settle_doubts(self) -> None:
         """Compare each file that `_flush` put off with what is stored, and take or refuse its differences."""
@@ -172,10 +178,12 @@ class Ingest:
                 self._claimed |= {row.id for _, row in comparison.changed}
                 self._drop_paired(comparison)
                 accepted.append(comparison)
-            change = self._correct(connection, accepted)
+            refusals = MovedRefusals(connection, accepted, self._writers.known)
+            change = self._correct(connection, accepted, refusals)
         self._count([comparison.file for comparison in accepted])
         self._count_updates(accepted)
         self.summary.change = change
+        self.summary.warnings += refusals.warnings
         self._warn_of_labels(accepted)
 
     def _count_updates(self, accepted: list[FileComparison]) -> None:
@@ -230,7 +238,9 @@ class Ingest:
         )
         self.summary.problems.append(Problem(comparison.file.reading.path, None, message))
 
-    def _correct(self, connection: Connection, comparisons: list[FileComparison]) -> int | None:
+    def _correct(
+        self, connection: Connection, comparisons: list[FileComparison], refusals: MovedRefusals
+    ) -> int | None:
         """Store these files' new samples and, with --update, apply their differences as one change.
 
         Returns the change's id, or None if no change was recorded.
@@ -249,6 +259,7 @@ class Ingest:
         for sample_id, pending in zip(ids, stored, strict=True):
             if pending in recut:
                 corrections += _retire_until_change(connection, sample_id, pending)
+        corrections += refusals.edits(connection)
         incoming = (found for file in files for found in file.reading.samples)
         note_attributes(connection, {name for found in incoming for name in found.attributes})
         if not corrections:

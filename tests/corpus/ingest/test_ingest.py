@@ -279,3 +279,67 @@ def test_one_of_two_identical_files_can_be_moved_to_another_writers_folder(corpu
     Path("ink/w1/a.dat").rename("ink/w2/a.dat")
     assert counts(corpus.import_unipen("ink", pattern="{writer}/*.dat", update=True)) == (0, 1, 1, 0)
     assert [(s.source, s.writer) for s in corpus.select()] == [("ink/w2/a.dat", "w2"), ("ink/w1/b.dat", "w1")]
+
+
+@pytest.mark.parametrize("seconds", [0, 3600], ids=["a batch each", "one batch"])
+@pytest.mark.parametrize("format", ["unipen", "images", "pages"])
+def test_identical_files_keep_their_own_samples_when_their_folder_moves(corpus, monkeypatch, format, seconds):
+    monkeypatch.setattr(ingest, "BATCH_SECONDS", seconds)
+    name = "a.dat" if format == "unipen" else "a.png"
+    options = {"pattern": "{part}/{label}.*"}
+    for part in ("val", "train"):  # so that the ids are not in the order of the paths
+        Path("old", part).mkdir(parents=True)
+        if format == "unipen":
+            digits_file(f"old/{part}/{name}", "w", "01")
+        else:
+            sheet([["0"]]).save(f"old/{part}/{name}")
+        corpus.import_files(format, "old", **options)
+    before = [(s.id, s.source.replace("old", "new"), s.attributes, s.status) for s in corpus.select()]
+    shutil.move("old", "new")
+    assert counts(corpus.import_files(format, "new", **options)) == (0, len(before), 0, 0)
+    assert corpus.import_files(format, "new", update=True, **options).moved == 2
+    assert [(s.id, s.source, s.attributes, s.status) for s in corpus.select()] == before
+
+
+def test_identical_files_keep_their_own_samples_when_moved_and_edited(corpus):
+    corpus.import_unipen([digits_file(f"old/{part}/a.dat", "w", "012") for part in ("val", "train")])
+    shutil.rmtree("old")
+    digits_file("new/train/a.dat", "w", "012", labels="01t")
+    digits_file("new/val/a.dat", "w", "012", labels="01v")
+    corpus.import_unipen("new", update=True)
+    assert [(s.source, s.label) for s in corpus.select("id=3,6")] == [("new/val/a.dat", "v"), ("new/train/a.dat", "t")]
+
+
+def test_a_moved_file_is_not_taken_for_its_new_copy_under_another_label(corpus, monkeypatch):
+    monkeypatch.setattr(ingest, "BATCH_SECONDS", 0)
+    corpus.import_unipen(digits_file("old/b/1.dat", "w", "0"), pattern="{label}/*")
+    shutil.move("old", "new")
+    shutil.copytree("new/b", "new/a")
+    corpus.import_unipen("new", pattern="{label}/*", update=True)
+    assert [(s.source, s.label) for s in corpus.select()] == [("new/b/1.dat", "b"), ("new/a/1.dat", "a")]
+
+
+@pytest.fixture
+def withdrawn(corpus):
+    """A corpus with two files of `meeena`, who has withdrawn."""
+    corpus.import_unipen([digits_file("a.dat", "meeena", "01"), digits_file("b.dat", "meeena", "23")])
+    corpus.writers.set("meeena", {"consent": "withdrawn"})
+    return corpus
+
+
+def test_a_refusal_of_consent_follows_a_corrected_name(withdrawn):
+    for dry_run in (True, False):
+        summary = withdrawn.import_unipen(["a.dat", "b.dat"], writer="meena", update=True, dry_run=dry_run)
+        assert "so meena gets consent=withdrawn too" in str(summary.warnings)
+    assert len(withdrawn.select("writer=meena writer.consent=withdrawn")) == 4
+    withdrawn.undo()
+    assert len(withdrawn.select("writer=meeena writer.consent=withdrawn")) == 4
+    assert withdrawn.check().ok
+
+
+@pytest.mark.parametrize(("paths", "details"), [(["a.dat"], {}), (["a.dat", "b.dat"], {"consent": "yes"})])
+def test_samples_that_leave_a_refusal_of_consent_behind_are_warned_of(withdrawn, paths, details):
+    withdrawn.writers.set("meena", details, create=True)
+    summary = withdrawn.import_unipen(paths, writer="meena", update=True)
+    assert f"{2 * len(paths)} samples of meeena, who has consent=withdrawn, pass to meena" in str(summary.warnings)
+    assert withdrawn.writers.details_of("meena") == details

@@ -1,0 +1,35 @@
+"""Pictures with boxes that the corpus has already: moved, copied, or exported and imported again."""
+
+import shutil
+
+import boxed
+import pytest
+from boxed import BOXES, picture, stored
+
+
+@pytest.fixture(autouse=True)
+def page(corpus):
+    picture("set/a.png")
+    boxed.yaml_names("set/data.yaml")
+
+
+def twins(corpus):
+    """Import one picture and its boxes as both `set/a` and `set/b`."""
+    shutil.copy("set/a.png", "set/b.png")
+    boxed.yolo("set/a.txt")
+    boxed.yolo("set/b.txt")
+    corpus.import_boxes("set")
+
+
+def test_identical_pictures_only_get_new_paths_when_their_folder_moves(corpus):
+    twins(corpus)
+    shutil.move("set", "moved")
+    assert corpus.import_boxes("moved").problems == []
+    assert corpus.import_boxes("moved", update=True).retired == 0
+    assert [s.source for s in corpus.select()] == ["moved/a.png"] * len(BOXES) + ["moved/b.png"] * len(BOXES)
+
+
+def test_correcting_one_of_two_identical_pictures_leaves_the_other(corpus):
+    twins(corpus)
+    assert corpus.import_boxes(boxed.yolo("set/b.txt", BOXES[1:]), update=True).retired == 1
+    assert stored(corpus) == BOXES + BOXES[1:]
