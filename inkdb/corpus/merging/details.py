@@ -6,7 +6,9 @@ writers, classes or sessions. `row` is their row of a catalog, and `our_row` is 
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from sqlalchemy import Connection, select
@@ -19,6 +21,7 @@ from inkdb.corpus.history.undo import IN_FORCE
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
+from inkdb.corpus.upkeep.erased import Erased
 from inkdb.text.names import counted
 from inkdb.vocabularies.writer_details import refuses_consent, same_detail
 
@@ -48,6 +51,7 @@ class MergedDetails:
         self._summary = summary
         self._arriving_writers = {sample.writer_id for sample in shared.new.values()}
         self._their_prefixes = writer_prefixes(theirs)
+        self._their_erasures = Erased.read(theirs)
         self.blocked: set[int] = set()
         self.edits: list[Edit] = []
         self.refusals: dict[str, str] = {}
@@ -111,16 +115,36 @@ class MergedDetails:
     def _is_another(self, row: Any, our_row: Any) -> bool:
         """Whether their writer `row` is known to be someone other than `our_row`.
 
-        That is so if the two share no sample, and the other side has our writer's samples under a prefixed name.
+        That is so if the two share no sample, and the other side took our writer's samples under a prefixed name. It
+        may have renamed or erased that writer since.
         """
         links = self._shared.links["writer"]
         if our_row.id in links.get(row.id, ()):
             return False
         for prefix in self._their_prefixes:
-            prefixed = WRITERS.row(self._theirs, prefix + our_row.name)
-            if prefixed is not None and our_row.id in links.get(prefixed.id, ()):
+            if any(our_row.id in links.get(holder, ()) for holder in self._their_holders[prefix + our_row.name]):
+                return True
+            if self._was_erased_there(our_row, prefix):
                 return True
         return False
+
+    @cached_property
+    def _their_holders(self) -> dict[str, list[int]]:
+        """By name, the ids of their writers who have had it. Any other name gives an empty list."""
+        holders = defaultdict(list)
+        for writer_id, names in WRITERS.past_names(self._theirs, merged=False).items():
+            for name in names:
+                holders[name].append(writer_id)
+        return holders
+
+    def _was_erased_there(self, our_row: Any, prefix: str) -> bool:
+        """Whether they erased a sample of our writer that they had under a name with this `prefix`."""
+        if not self._their_erasures.has_name(prefix + our_row.name):
+            return False
+        samples = schema.samples.c
+        of_writer = select(samples.digest, samples.imported_writer).where(samples.writer_id == our_row.id)
+        rows = self._ours.execute(of_writer).all()
+        return any(self._their_erasures.has(digest, f"{prefix}{name}", sha256="") for digest, name in rows)
 
     def _fill_in(self, catalog: CatalogTable, row: Any, our_row: Any, lacking: Sequence[str]) -> None:
         """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is.

@@ -105,6 +105,8 @@ class MergedNames:
                 self._note_merged_here(row, our_row)
             if catalog is WRITERS:
                 row = self._without_erased_details(row)
+                if row.id in erased_ids and self._was_kept_apart(row, our_row):
+                    our_row = None
 
             if our_row is not None:
                 ids[row.id] = our_row.id
@@ -118,6 +120,13 @@ class MergedNames:
                 continue
             elif row.merged_into is None or row.merged_into in ids:
                 self._add(catalog, row, name)
+
+    def _was_kept_apart(self, row: Any, our_row: Any) -> bool:
+        """Whether their writer `row`, whom we erased, had a prefix here, and `our_row` only has the same name."""
+        if our_row is None or our_row.id in self._shared.links["writer"].get(row.id, ()):
+            return False
+        prefixed_names = {prefix + row.name for prefix in self._our_prefixes} - {our_row.name}
+        return any(map(self._erased.has_name, prefixed_names))
 
     def _leave_out_writer(self, writer_id: int, past_names: Set[str]) -> None:
         """Keep out all new samples of their writer, whom we erased, and add the writer's names to `withdrawn`."""

@@ -131,3 +131,29 @@ def test_a_prefix_that_only_an_erased_writer_had_loses_the_name(digits, other):
     digits.merge("other.inkdb", writer_prefix="asha-")
     digits.erase_writer("asha-asha")
     assert digits.import_log()[-1].options["writer_prefix"] == "(erased)-"
+
+
+@pytest.mark.parametrize("since", ["erased", "renamed"])
+def test_namesakes_stay_apart_after_the_prefixed_one_is_gone(digits, other, since):
+    other.import_unipen(digits_file("new.dat", "w1", "01", seed=9))
+    digits.merge("other.inkdb", writer_prefix="c-")
+    if since == "erased":
+        digits.erase_writer("c-w1")
+    else:
+        digits.writers.rename("c-w1", "second")
+    assert "keeps its writer w1 apart" in told(other.merge(here()))
+    assert other.writers["w1"].samples == 2
+    other.merge(here(), writer_prefix="a-")
+    assert other.erase_writer("w1").samples == 2
+    digits.merge("other.inkdb", writer_prefix="c-")
+    assert "consent" not in digits.writers["w1"].details
+
+
+def test_an_erased_writer_gives_nothing_to_a_namesake_if_the_prefix_is_forgotten(digits, other):
+    other.import_unipen(digits_file("new.dat", "w1", "01", seed=9))
+    digits.merge("other.inkdb", writer_prefix="c-")
+    digits.erase_writer("c-w1")
+    other.writers.set("w1", {"phone": "9998887"})
+    other.import_unipen(digits_file("newer.dat", "w1", "2", seed=10))
+    assert digits.merge("other.inkdb").left_out == 3
+    assert "phone" not in digits.writers["w1"].details
