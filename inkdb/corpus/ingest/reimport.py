@@ -60,6 +60,11 @@ class FileComparison:
         return bool(self.changed or self.recut or self.gone)
 
     @property
+    def kept_ids(self) -> list[int]:
+        """The ids of the cuts that are no longer made, and that a decision keeps in use."""
+        return [row.id for row in self.reviewed_gone if row.status != "rejected"]
+
+    @property
     def with_stored_key(self) -> list[PendingSample]:
         """The incoming samples whose row has the same content, writer and label, and so one of their keys."""
         return [pending for pending, row in (*self.same, *self.changed) if pending.identity == identity_of(row)]

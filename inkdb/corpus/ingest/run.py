@@ -99,6 +99,7 @@ class Ingest:
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._claimed: set[int] = set()  # the stored samples that are known to belong to one of the files
         self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []  # files that differ, with their earlier sources
+        self._with_kept_cuts: list[FileComparison] = []
         with database.read() as connection:
             self._erased = Erased(set()) if readmit else Erased.read(connection)
             self._own_exports = OwnExports(connection.scalar(select(func.max(samples.c.id))) or 0)
@@ -127,6 +128,7 @@ class Ingest:
         """Store what is still queued, deal with the files that were imported before, and return the summary."""
         self._flush()
         self._settle_doubts()
+        self._warn_of_kept_cuts()
         self._held.recount(self.summary)
         self.summary.warnings += self._writers.warnings() + self._own_exports.warnings()
         self._names.count_into(self.summary)
@@ -215,10 +217,19 @@ class Ingest:
             self.summary.warnings.append(_about_files(emptied, message))
         overruled = [comparison for comparison in accepted if updates.overruled([comparison])]
         if overruled:
-            kept = [str(sample_id) for sample_id in updates.overruled(overruled)]
-            shown = ",".join(kept[:MOST_IDS_SHOWN])
-            message = f"{counted(len(kept), 'sample')} kept the label given in review: id={shown}"
+            kept = updates.overruled(overruled)
+            message = f"{counted(len(kept), 'sample')} kept the label given in review: {_query_of(kept)}"
             self.summary.warnings.append(_about_files(overruled, message))
+
+    def _warn_of_kept_cuts(self) -> None:
+        """Give one warning for all the reviewed samples that stay in use although their pages no longer give them."""
+        kept = [sample_id for comparison in self._with_kept_cuts for sample_id in comparison.kept_ids]
+        if kept:
+            message = (
+                f"{counted(len(kept), 'sample')} stayed although no longer found, because of a decision in review. "
+                f"If that is outdated, use: inkdb reject {_query_of(kept)}"
+            )
+            self.summary.warnings.append(_about_files(self._with_kept_cuts, message))
 
     def _refuse(self, comparison: FileComparison) -> None:
         """Report a file that differs from its earlier import, when --update was not given."""
@@ -282,6 +293,8 @@ class Ingest:
         paired |= {pending for pending, row in comparison.same if row.digest != pending.packed.digest}
         file = comparison.file
         file.samples = [pending for pending in file.samples if pending not in paired]
+        if comparison.kept_ids:
+            self._with_kept_cuts.append(comparison)
         if comparison.rescanned:
             message = (
                 "a different scan was imported under this name. If both show one sheet, its characters are in twice."
@@ -355,6 +368,11 @@ def _retire_until_change(connection: Connection, sample_id: int, pending: Pendin
     in_use = {"status": pending.status, "imported_status": pending.imported_status, **reason_columns(pending.reason)}
     connection.execute(samples.update().where(samples.c.id == sample_id).values(updates.RETIRED))
     return [Edit("samples", sample_id, column, updates.RETIRED[column], new) for column, new in in_use.items()]
+
+
+def _query_of(sample_ids: Sequence[int]) -> str:
+    """The query that selects these samples, or the first of them if they are many."""
+    return "id=" + ",".join(map(str, sample_ids[:MOST_IDS_SHOWN]))
 
 
 def _about_files(comparisons: list[FileComparison], message: str) -> Problem:

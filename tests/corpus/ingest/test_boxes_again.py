@@ -33,3 +33,14 @@ def test_correcting_one_of_two_identical_pictures_leaves_the_other(corpus):
     twins(corpus)
     assert corpus.import_boxes(boxed.yolo("set/b.txt", BOXES[1:]), update=True).retired == 1
     assert stored(corpus) == BOXES + BOXES[1:]
+
+
+def test_reviewed_samples_that_outlive_their_boxes_are_named_once(corpus):
+    twins(corpus)
+    corpus.select("id=1,4").relabel("Z")
+    corpus.select("id=2").reject()
+    boxed.yolo("set/a.txt", BOXES[2:])
+    boxed.yolo("set/b.txt", BOXES[1:])
+    (warning,) = corpus.import_boxes("set", update=True).warnings
+    assert warning.message.endswith("inkdb reject id=1,4")
+    assert len(corpus.select("id=1,4")) == 2
