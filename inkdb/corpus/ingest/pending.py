@@ -36,6 +36,12 @@ class PendingSample:
         """The way that the ink's y axis points, or None for a glyph."""
         return self.packed.y_axis
 
+    def read_as(self, writer: str | None, label: str | None) -> None:
+        """Take the sample as if its file had given this writer and label. It must not have been numbered yet."""
+        self.found.label = label
+        self.identity = (self.packed.digest, writer, label)
+        self.key = key_of(*self.identity, 0)
+
 
 @dataclass(slots=True, eq=False)
 class PendingFile:

@@ -93,6 +93,11 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
     `taken` are the ids of samples that are known to belong to another file. Those are paired only by identity.
     """
     stored = _stored_samples(connection, file.reading, earlier)
+    same_bytes = {source.id for source in earlier if source.sha256 == file.reading.sha256}
+    if file.reading.exact_boxes:
+        unnumbered = [pending for pending in file.samples if not pending.is_numbered]
+        on_picture = [row for row in stored if row.source_id in same_bytes]
+        _keep_writers(unnumbered, on_picture)
     # From each pairing on, `incoming` and `stored` are those that are still unpaired.
     pairs, incoming, stored = _pair(file.samples, stored, lambda pending: pending.identity, identity_of)
     stored = [row for row in stored if row.id not in taken]
@@ -102,7 +107,6 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
     pairs += by_content
 
     result = FileComparison(file)
-    same_bytes = {source.id for source in earlier if source.sha256 == file.reading.sha256}
     from_same_bytes = [row for row in stored if row.source_id in same_bytes]
     is_scan = file.reading.scan is not None
     if is_scan and same_bytes and (pairs or from_same_bytes):
@@ -137,6 +141,22 @@ def _stored_samples(connection: Connection, reading: Reading, earlier: Sequence[
     rows = connection.execute(query).all()
     elsewhere = {source.id for source in earlier if source.path != reading.path}
     return sorted(rows, key=lambda row: (row.imported_status == "rejected", row.source_id in elsewhere, row.id))
+
+
+def _keep_writers(incoming: Sequence[PendingSample], stored: Sequence[Stored]) -> None:
+    """Give each incoming box that names no writer the writer of the stored box round the same character."""
+    if not any(row.imported_writer for row in stored):
+        return
+    for pending in incoming:
+        _, writer, label = pending.identity
+        if writer:
+            continue
+        overlaps = [_overlap(pending, row).of_union for row in stored]
+        greatest = max(overlaps)
+        row = stored[overlaps.index(greatest)]
+        if greatest >= SAME_CUT and row.imported_writer:
+            pending.read_as(row.imported_writer, label)
+            pending.writer_id = row.writer_id
 
 
 def _compare_cuts(

@@ -211,8 +211,7 @@ class Ingest:
         if emptied:
             message = (
                 f"{counted(updates.emptied(emptied), 'sample')} lost the label or the writer of the earlier import. "
-                "If you left out an option such as --table, --labels or --writer, repeat the command with it, or use "
-                "`inkdb undo`."
+                "If you left out the option that gave it, repeat the command with that, or use `inkdb undo`."
             )
             self.summary.warnings.append(_about_files(emptied, message))
         overruled = [comparison for comparison in accepted if updates.overruled([comparison])]

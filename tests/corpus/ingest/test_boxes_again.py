@@ -1,10 +1,12 @@
 """Pictures with boxes that the corpus has already: moved, copied, or exported and imported again."""
 
 import shutil
+from pathlib import Path
 
 import boxed
 import pytest
 from boxed import BOXES, picture, stored
+from builders import write
 
 
 @pytest.fixture(autouse=True)
@@ -44,3 +46,22 @@ def test_reviewed_samples_that_outlive_their_boxes_are_named_once(corpus):
     (warning,) = corpus.import_boxes("set", update=True).warnings
     assert warning.message.endswith("inkdb reject id=1,4")
     assert len(corpus.select("id=1,4")) == 2
+
+
+def import_with_writers(corpus):
+    """Import the picture's boxes as written by `w0`, `w1` and `w2`."""
+    writers = {label: f"w{number}" for number, (label, _) in enumerate(BOXES)}
+    boxed.table("set/a.csv", "file,writer,label,x,y,w,h", lambda label, *box: ("a.png", writers[label], label, *box))
+    corpus.import_boxes("set")
+
+
+@pytest.mark.parametrize("box", [BOXES[1][1], (71, 10, 36, 41)], ids=["as before", "a little off"])
+def test_a_box_that_is_drawn_again_in_an_export_keeps_its_writer(corpus, box):
+    import_with_writers(corpus)
+    corpus.select("id=2").reject()
+    corpus.export("yolo", "out")
+    (labels,) = Path("out/labels").iterdir()
+    write(labels, labels.read_text() + boxed.yolo("drawn.txt", [("0", box)]).read_text())
+    corpus.import_boxes("out", update=True)
+    assert corpus.import_boxes("out").problems == []
+    assert {s.writer for s in corpus.select(any_status=True) if s.place.box[0] >= 70} == {"w1"}
