@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Row, select
 
 from inkdb.corpus.db.schema import edits, samples
+from inkdb.corpus.history.catalogs import CLASSES, WRITERS
 from inkdb.corpus.history.keys import Identity
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample
 from inkdb.files.archives import is_file
@@ -97,6 +98,7 @@ def compare(connection: Connection, file: PendingFile, earlier: Sequence[Row[Any
     if file.reading.exact_boxes:
         unnumbered = [pending for pending in file.samples if not pending.is_numbered]
         on_picture = [row for row in stored if row.source_id in same_bytes]
+        _read_exported_as_imported(connection, unnumbered, on_picture)
         _keep_writers(unnumbered, on_picture)
     # From each pairing on, `incoming` and `stored` are those that are still unpaired.
     pairs, incoming, stored = _pair(file.samples, stored, lambda pending: pending.identity, identity_of)
@@ -141,6 +143,24 @@ def _stored_samples(connection: Connection, reading: Reading, earlier: Sequence[
     rows = connection.execute(query).all()
     elsewhere = {source.id for source in earlier if source.path != reading.path}
     return sorted(rows, key=lambda row: (row.imported_status == "rejected", row.source_id in elsewhere, row.id))
+
+
+def _read_exported_as_imported(
+    connection: Connection, incoming: Sequence[PendingSample], stored: Sequence[Stored]
+) -> None:
+    """Give the exported boxes that have their sample's present label and writer the ones that it was imported with.
+
+    Such a box only repeats what the corpus knows, so it is no correction.
+    """
+    by_id = {row.id: row for row in stored}
+    exported = [
+        (pending, by_id[sample_id]) for pending in incoming if (sample_id := pending.found.exported_id) in by_id
+    ]
+    labels = CLASSES.names_of(connection, (row.class_id for _, row in exported))
+    writers = WRITERS.names_of(connection, (row.writer_id for _, row in exported))
+    for pending, row in exported:
+        if pending.identity == (row.digest, writers.get(row.writer_id), labels.get(row.class_id)):
+            pending.read_as(row.imported_writer, row.imported_label)
 
 
 def _keep_writers(incoming: Sequence[PendingSample], stored: Sequence[Stored]) -> None:

@@ -65,3 +65,16 @@ def test_a_box_that_is_drawn_again_in_an_export_keeps_its_writer(corpus, box):
     corpus.import_boxes("out", update=True)
     assert corpus.import_boxes("out").problems == []
     assert {s.writer for s in corpus.select(any_status=True) if s.place.box[0] >= 70} == {"w1"}
+
+
+@pytest.mark.parametrize("format", ["yolo", "coco"])
+def test_an_untouched_export_is_no_correction(corpus, format):
+    import_with_writers(corpus)
+    corpus.select("id=1").relabel("P")
+    corpus.writers.rename("w1", "ann")
+    corpus.export(format, "out")
+    summary = corpus.import_boxes("out")
+    assert summary.problems == []
+    assert summary.already_present == len(BOXES)
+    assert corpus.import_boxes("out", update=True).updated == 0
+    assert [(s.label, s.source) for s in corpus.select("id=1")] == [("P", "set/a.png")]
