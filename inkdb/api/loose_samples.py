@@ -19,6 +19,8 @@ _TRACE_IMPORTERS = ("unipen", "inkml", "points")  # these take a y axis
 _SAMPLE_IMPORTERS = (*_TRACE_IMPORTERS, "images", "arrays", "tegaki", "casia")  # these need no layout or second file
 MOST_PIXELS = 1 << 24  # in an array that is given as one character
 MOST_POINT_COLUMNS = 4  # x, y, time and pressure: a wider array is a picture
+LEAST_PICTURE_SIDE = 16  # so many equally long strokes, of so many points, may be a colour picture's rows
+_CHANNEL_LISTS = (2, 3)  # in a stroke as QuickDraw has it: x, y and perhaps time
 _WHITE = 255
 _GREY, _RGB, _RGBA = 1, 3, 4  # channels in a picture
 _COLOUR_AXES = 3  # of an array that has an axis for the channels
@@ -91,8 +93,9 @@ def sample_of(item: Any, y_axis: YAxis | None) -> Ink | Glyph:
         parts = [part for part in values if len(part)]  # strokes, or the points of one
         is_one_stroke = np.ndim(parts[0][0]) == 0
         strokes = [values] if is_one_stroke else parts
-        xy_strokes = [np.asarray(stroke, np.float64)[:, :2] for stroke in strokes]
-        return _ink_of(xy_strokes, y_axis or "down")
+        tables = [np.asarray(stroke, np.float64) for stroke in strokes]
+        _check_points(tables)
+        return _ink_of([table[:, :2] for table in tables], y_axis or "down")
     except (TypeError, ValueError, IndexError, KeyError) as error:
         raise UsageError(f"A model reads {_KINDS}. This {type(item).__name__} is none of those.") from error
 
@@ -106,6 +109,27 @@ def _has_points(array: np.ndarray) -> bool:
         return True
     is_narrow_table = array.ndim == 2 and 2 < array.shape[1] <= MOST_POINT_COLUMNS
     return is_narrow_table and array.dtype not in (np.uint8, np.bool_)
+
+
+def _check_points(strokes: list[np.ndarray]) -> None:
+    """Raise `UsageError` if the rows of `strokes` are not points, but whole channels or the pixels of a picture."""
+    widths = {stroke.shape[1] for stroke in strokes}
+    are_channels = len(widths) > 1 and all(len(stroke) in _CHANNEL_LISTS for stroke in strokes)
+    if max(widths) > MOST_POINT_COLUMNS or are_channels or _are_colour_rows(strokes):
+        raise UsageError(
+            f"These lists do not look like strokes of points, which have x, y and at most {MOST_POINT_COLUMNS} values "
+            "in all. Give a picture as numpy.array(picture), and each stroke as a list of (x, y). "
+            "For QuickDraw's [xs, ys], that is list(zip(xs, ys))."
+        )
+
+
+def _are_colour_rows(strokes: list[np.ndarray]) -> bool:
+    """Whether `strokes` have the shape and the range of a colour picture."""
+    if len(strokes) < LEAST_PICTURE_SIDE or len({stroke.shape for stroke in strokes}) > 1:
+        return False
+    pixels = np.stack(strokes)
+    has_shape = pixels.shape[1] >= LEAST_PICTURE_SIDE and pixels.shape[2] in (_RGB, _RGBA)
+    return bool(has_shape and pixels.min() >= 0 and pixels.max() <= _WHITE)
 
 
 def _ink_of(strokes: list[np.ndarray], y_axis: YAxis) -> Ink:

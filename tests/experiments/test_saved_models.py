@@ -16,6 +16,7 @@ from sheets import sheet
 from snapshots import HERE
 
 import inkdb
+from inkdb.api.loose_samples import sample_of
 
 QUICK = {"cnn": {"epochs": 2, "width": 8}, "subspace": {"dims": 3}}
 READ_ALL = """
@@ -75,6 +76,22 @@ def test_a_stroke_reads_the_same_with_more_columns_or_beside_empty_strokes(digit
     timed = np.c_[stroke, np.arange(len(stroke))]
     forms = [timed, timed.tolist(), np.c_[timed, np.ones(len(stroke))], [[], stroke], [stroke, []]]
     assert [saved.read(form) for form in forms] == [saved.read(stroke)] * len(forms)
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        [[[0, 10, 20, 30, 40], [5, 9, 30, 9, 5]]],
+        [[[0, 10, 20], [5, 30, 5]], [[0, 20], [9, 9]]],
+        [[0, 10, 20, 30, 40], [5, 9, 30, 9, 5]],
+        (255 * np.eye(28)).tolist(),
+        np.dstack([255 * np.eye(28)] * 3).tolist(),
+    ],
+    ids=["quickdraw", "short strokes", "one stroke", "grey picture", "colour picture"],
+)
+def test_lists_that_are_not_points_are_refused(sample):
+    with pytest.raises(inkdb.UsageError, match="do not look like strokes"):
+        sample_of(sample, None)
 
 
 def test_a_narrow_array_of_bytes_is_a_picture(saved):
