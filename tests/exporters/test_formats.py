@@ -354,3 +354,9 @@ def test_ctrl_c_in_the_middle_of_reading_is_only_an_interruption(digits, cli, mo
     monkeypatch.setattr("inkdb.exporters.drawing.pictures", interrupt)
     outcome = cli("export", "idx", "out")
     assert (outcome.status, outcome.err.strip(), list(Path().glob("*out*"))) == (130, "Interrupted.", [])
+
+
+def test_a_csv_under_another_formats_name_gets_a_warning(digits):
+    (warning,) = digits.export("csv", "out.XLSX").warnings
+    assert "out.csv" in warning
+    assert digits.export("csv", "out.txt").warnings == ()

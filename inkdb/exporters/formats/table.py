@@ -1,5 +1,6 @@
 """`csv`: a row for each sample, without its ink or pixels, and with a run's predictions if there is one."""
 
+import os
 from typing import Any
 
 from inkdb.corpus.query.listing import Block, attribute_list
@@ -8,6 +9,9 @@ from inkdb.exporters.csv_files import csv_writer
 from inkdb.exporters.formats.flat_columns import place_columns, prediction_columns
 from inkdb.exporters.job import Job
 
+# Programs open a file with one of these extensions as another format.
+_OTHER_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".tsv", ".json", ".jsonl", ".parquet", ".npz", ".zip", ".gz")
+
 
 def write(job: Job) -> None:
     """Write the table, with a row for each sample.
@@ -15,6 +19,11 @@ def write(job: Job) -> None:
     Each row ends with a stamp of the sample's state, by which `relabel --table` can tell that the sample has changed
     since the export.
     """
+    stem, suffix = os.path.splitext(str(job.file_name))
+    if suffix.lower() in _OTHER_SUFFIXES:
+        job.warnings.append(
+            f"{job.file_name} is CSV text, which a program that expects {suffix} may not open. Rename it to {stem}.csv."
+        )
     attributes = [] if job.options.anonymize else attribute_list(job.connection)
     # A release is exported with the ids that it was made with, which a merge may have changed since.
     stored_ids = {exported: sample_id for sample_id, exported in job.first_ids.items()}
