@@ -88,7 +88,10 @@ def _print_erasure(erasure: "inkdb.Erasure", *, on_server: bool) -> None:
     """Print what was erased, and every place where something of the writer may remain."""
     output.say(f"Erased {erasure.writer}: {counted(erasure.samples, 'sample')} and {counted(erasure.scans, 'scan')}.")
     if erasure.shared_scans:
-        output.say(f"{erasure.shared_scans:,} of the scans also showed others' characters. Those are kept.")
+        output.say(
+            f"{erasure.shared_scans:,} of the erased scans also showed others' characters. "
+            "Their samples are kept, without the scan."
+        )
     if erasure.runs:
         output.say(f"Models trained on the samples are still in the runs: {', '.join(erasure.runs)}.")
         output.say("Remove each with: inkdb runs --delete RUN")
