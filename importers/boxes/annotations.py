@@ -1,6 +1,7 @@
 """What every format of boxes is read into."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -42,7 +43,8 @@ class Annotated:
 
     `name` is the picture's name or path as the file states it, and `size` its stated width and height. `is_alone` says
     that the format has one file for each picture, so the two may share a name. `embedded` has the picture's bytes, if
-    the file contains them. `is_damaged` says that some of its boxes could not be read.
+    the file contains them. `is_damaged` says that some of its boxes could not be read. `is_named_by_row` says that each
+    box states the name anew, so that a typo in it parts one box from the others.
     """
 
     file: str
@@ -52,6 +54,7 @@ class Annotated:
     is_alone: bool = False
     embedded: bytes | None = None
     is_damaged: bool = False
+    is_named_by_row: bool = False
 
 
 def number_of(value: Any) -> float:
@@ -88,3 +91,18 @@ def size_of(width: Any, height: Any) -> tuple[int, int] | None:
 def doubt(message: str) -> Reason:
     """Return the reason for holding a sample because of what its file says."""
     return Reason("record", message)
+
+
+def hold_if_turned(box: LabelledBox) -> None:
+    """Hold a box whose attributes give it an angle other than 0. Tools differ in its unit, direction and pivot.
+
+    The angle is kept as `angle`, since `rotation` would be stored as one that was applied.
+    """
+    angles = [box.attributes.get(name, "") for name in ("rotation", "angle")]
+    if not any(re.search("[1-9]", angle) for angle in angles):
+        return
+    box.held = box.held or doubt("its box is turned, and was cut as if it were not")
+    attributes = dict(box.attributes)
+    if rotation := attributes.pop("rotation", None):
+        attributes["stated_rotation" if "angle" in attributes else "angle"] = rotation
+    box.attributes = attributes

@@ -8,10 +8,23 @@ from inkdb.errors import InputError
 from inkdb.files.archives import plain_suffix
 
 from .annotations import Annotated
+from .cropping import Picture
 from .finding import Finder
 from .tables import SUFFIXES
 
 _ABOUT_MANY = (".json", *SUFFIXES)  # the extensions of files that may have boxes on any number of pictures
+
+
+def mark_tables_with_strays(annotations: Sequence[Annotated], pictures: Sequence[Picture]) -> None:
+    """Mark all of a table's `annotations` as damaged if one of its boxes is on none of the found `pictures`.
+
+    The name in that row may be a typo for any other.
+    """
+    placed = {annotated for picture in pictures for annotated in picture.annotations}
+    of_tables = [annotated for annotated in annotations if annotated.is_named_by_row]
+    with_strays = {annotated.file for annotated in of_tables if annotated.boxes and annotated not in placed}
+    for annotated in of_tables:
+        annotated.is_damaged |= annotated.file in with_strays
 
 
 class Damage:

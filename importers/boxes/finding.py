@@ -58,6 +58,13 @@ class Finder:
             return None, None
         return stated, None
 
+    def has_namesake(self, file: str) -> bool:
+        """Whether any picture that the file of boxes `file` could be about has its name."""
+        try:
+            return self._find(file, [os.path.basename(file)]) is not None
+        except InputError:  # several have
+            return True
+
     def _has_other_boxes(self, picture: str, file: str) -> bool:
         """Whether the file of boxes `file` is not named after `picture`, while one like it in its folder is."""
         if is_named_after(file, picture):

@@ -24,7 +24,7 @@ from . import origins
 from .annotations import Annotated
 from .coco import is_coco, read_coco
 from .cropping import Picture, crop_all, some_crops
-from .damage import Damage
+from .damage import Damage, mark_tables_with_strays
 from .emptied import emptied_readings
 from .finding import Finder, is_named_after, mistaken
 from .folders import Folders, is_picture
@@ -50,6 +50,7 @@ MAX_DEPTH = 8  # of folders that are searched below `--pictures`
 _BOX_HEADINGS = re.compile(rb"x_?min|bbox|width|\bw\W+h\b", re.IGNORECASE)
 HEADINGS_BYTES = 4096  # at the start of a table, in which those are looked for
 ROOT_BYTES = 1 << 16  # at the start of an XML file, in which VOC's root element is looked for
+_BLANK = re.compile(rb"(\xef\xbb\xbf)?\s*")  # a file with at most a byte order mark and spaces
 _NO_BOXES = "is not COCO, YOLO, Pascal VOC, LabelMe, a Tesseract box file or a table of boxes."
 
 
@@ -98,6 +99,8 @@ class BoxImporter(Importer):
         `files` are all the files to import, pictures among them, and `given` the paths as the user typed them. The
         readings are marked as `explained`, so that no other importer is suggested for their problems.
         """
+        known = list(self._walk(self._pictures)) if self._pictures else list(filter(is_picture, files))
+        finder = Finder(self._folders, known, self._pictures)
         annotations: list[Annotated] = []
         unread: list[str] = []
         formats: Counter[str] = Counter()
@@ -106,19 +109,18 @@ class BoxImporter(Importer):
             if is_picture(path) and path not in given:
                 continue
             reading = Reading(path, explained=True)
-            format_name, of_file = self._annotations_in(reading, is_named=path in given)
+            format_name, of_file = self._annotations_in(reading, finder, is_named=path in given)
             annotations += of_file
             if reading.problems and not of_file and not is_picture(path):
                 unread.append(path)
             formats[format_name] += bool(format_name)
             notes |= dict.fromkeys(reading.notes)
             yield reading
-        known = list(self._walk(self._pictures)) if self._pictures else list(filter(is_picture, files))
-        finder = Finder(self._folders, known, self._pictures)
         pictures, troubles = _with_pictures(annotations, finder)
         troubles.warnings += self._yolo.settle_long_rows()
         troubles.warnings += _named_otherwise(pictures)
         yield troubles
+        mark_tables_with_strays(annotations, pictures)
         damage = Damage(annotations, unread, finder)
         for picture in pictures:
             picture.is_damaged = damage.concerns(picture.path)
@@ -137,18 +139,24 @@ class BoxImporter(Importer):
                     reading.explained = True
                     yield reading
 
-    def _annotations_in(self, reading: Reading, *, is_named: bool) -> tuple[str, list[Annotated]]:
+    def _annotations_in(self, reading: Reading, finder: Finder, *, is_named: bool) -> tuple[str, list[Annotated]]:
         """Read the file at `reading.path`. Return the name of its format, and what it says of each picture.
 
         `is_named` says that the user named the file itself, and not only its folder. If the file cannot be read or has
         no boxes, both results are empty, and `reading` says why: as a problem, or in `foreign` for another format.
+        `finder` tells whether an empty file has a picture.
         """
         try:
             if is_picture(reading.path):
                 raise InputError("is a picture. Give the files of its boxes, or the folder that has both.")
             if is_names_file(reading.path) and is_named and not reading.path.lower().endswith(".txt"):
                 raise InputError("only names the classes. Give the folder that it is in.")
-            return self._by_format(uncompressed(read_bytes(reading.path, MAX_BYTES), MAX_BYTES), reading, is_named)
+            data = uncompressed(read_bytes(reading.path, MAX_BYTES), MAX_BYTES)
+            if _BLANK.fullmatch(data) and _is_emptied_yolo(reading.path, finder):
+                return "YOLO", self._yolo.read("", reading)
+            if _BLANK.fullmatch(data) and _must_have_content(reading.path, finder):
+                raise InputError("is empty, so it is damaged: even with no boxes, it would name its picture.")
+            return self._by_format(data, reading, is_named)
         except _UnreadFormat as error:
             reports = reading.problems if is_named else reading.warnings
             reports.append(Problem(reading.path, None, str(error)))
@@ -238,6 +246,17 @@ class BoxImporter(Importer):
             picture.attributes = {name: storable(value) for name, value in known.items() if value}
 
 
+def _is_emptied_yolo(path: str, finder: Finder) -> bool:
+    """Whether an empty file such as `test.txt` is that of a picture, which `finder` finds, and not a part's list."""
+    return origins.is_list_of_a_part(path) and finder.has_namesake(path)
+
+
+def _must_have_content(path: str, finder: Finder) -> bool:
+    """Whether a file is XML, or JSON with the name of a picture that `finder` finds. No tool writes those empty."""
+    suffix = plain_suffix(path)
+    return suffix == ".xml" or (suffix == ".json" and finder.has_namesake(path))
+
+
 def _lists_pictures(path: str, data: bytes) -> bool:
     """Whether a file such as `test.txt`, whose content is `data`, lists a part and is not the boxes of `test.png`."""
     if not origins.is_list_of_a_part(path):
@@ -254,6 +273,7 @@ def _with_pictures(annotations: list[Annotated], finder: Finder) -> tuple[list[P
     troubles = Reading("", explained=True)
     pictures: dict[str, Picture] = {}
     missing: dict[str, list[Annotated]] = defaultdict(list)
+    overruled: dict[str, str] = {}  # for a file, the picture that it states and the one that was taken
     for annotated in (annotated for annotated in annotations if annotated.boxes):
         try:
             path, stated = (annotated.file, None) if annotated.embedded else finder.picture_of(annotated)
@@ -265,13 +285,18 @@ def _with_pictures(annotations: list[Annotated], finder: Finder) -> tuple[list[P
             missing[place].append(annotated)
             continue
         if stated:
-            message = f"names {stated}, but was taken to be about {path}, which has its own name."
-            troubles.warnings.append(Problem(annotated.file, None, message))
+            overruled[annotated.file] = f"{path} instead of {os.path.basename(stated)}"
         pictures.setdefault(os.path.abspath(path), Picture(path, [])).annotations.append(annotated)
     for picture in pictures.values():
         for annotated in mistaken(picture.path, picture.annotations):
             picture.annotations.remove(annotated)
             missing[annotated.file].append(annotated)
+    if overruled:
+        message = (
+            f"{counted(len(overruled), 'file')} of boxes named another picture, but the one with the file's own name "
+            f"was taken: {some(list(overruled.values()), 3)}."
+        )
+        troubles.warnings.append(Problem(next(iter(overruled)), None, message))
     troubles.problems += [_missing(place, unplaced) for place, unplaced in missing.items()]
     return [picture for picture in pictures.values() if picture.annotations], troubles
 
@@ -284,7 +309,10 @@ def _missing(place: str, annotations: list[Annotated]) -> Problem:
     names = [annotated.name or f"that of {os.path.basename(annotated.file)}" for annotated in annotations]
     boxes = counted(sum(len(annotated.boxes) for annotated in annotations), "box")
     message = f"{counted(len(names), 'picture')} could not be found, so {boxes} stayed out: {some(names, 3)}."
-    return Problem(place, None, f"{message} Name their folder with --pictures.")
+    message += " Name their folder with --pictures."
+    if annotations[0].is_named_by_row:
+        message += " A name may also be a typo, so until all are found, --update keeps this table's deleted boxes."
+    return Problem(place, None, message)
 
 
 def _named_otherwise(pictures: list[Picture]) -> list[Problem]:

@@ -12,7 +12,7 @@ from inkdb.text.names import some
 from ..columns import USUAL, Columns, Facts, is_totals_row, squashed, text_of
 from ..label_tables import FILE, file_column, name_in
 from ..record_tables import records_of
-from .annotations import Annotated, LabelledBox, bounds_of, number_of, size_of
+from .annotations import Annotated, LabelledBox, bounds_of, hold_if_turned, number_of, size_of
 
 # The usual headings of each field. Those in an earlier string are preferred, so `x1` is `xmax` only if `x2` is missing.
 FIELDS = {
@@ -74,7 +74,9 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
         name = name_in(row, file)
         if is_totals_row(name):
             continue
-        picture = pictures.setdefault(name, Annotated(reading.path, name, is_damaged=has_unread_rows))
+        picture = pictures.setdefault(
+            name, Annotated(reading.path, name, is_damaged=has_unread_rows, is_named_by_row=True)
+        )
         if not any(text_of(row.get(column)) for column in columns):
             continue
         try:
@@ -84,6 +86,8 @@ def read_box_table(data: bytes, reading: Reading, wanted: Columns) -> list[Annot
             picture.is_damaged = True
             continue
         picture.boxes.append(facts.apply(box, row))
+        if len(columns) == len(way):  # the corners of an outline are turned already
+            hold_if_turned(box)
         stated_sizes[box] = None
         if way == _CORNERS:
             stated_sizes[box] = size_of(row.get(width or ""), row.get(height or ""))

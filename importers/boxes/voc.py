@@ -3,10 +3,12 @@
 from inkdb.errors import InputError
 from inkdb.records import Problem, Reading
 
+from ..columns import Columns, Facts
 from ..safe_xml import Element, children, name_of
-from .annotations import Annotated, LabelledBox, Sides, bounds_of, doubt, size_of
+from .annotations import Annotated, LabelledBox, Sides, bounds_of, hold_if_turned, size_of
 
 _FLAGS = ("difficult", "truncated", "occluded")
+_WITHOUT_LABEL = Columns({"label": ""}, {})  # no attribute is taken for the label
 
 
 def is_voc(root: Element) -> bool:
@@ -17,25 +19,43 @@ def read_voc(root: Element, reading: Reading) -> list[Annotated]:
     """Return a list of the one picture that a VOC file describes. Damaged objects are reported in its `reading`."""
     size = size_of(_text(root, "size", "width"), _text(root, "size", "height"))
     picture = Annotated(reading.path, _text(root, "filename") or _text(root, "path"), size=size, is_alone=True)
-    for entry in children(root, "object"):
+    entries = children(root, "object")
+    rows = list(map(_attributes, entries))
+    facts = _facts(rows, reading)
+    for entry, row in zip(entries, rows, strict=True):
         try:
             box = LabelledBox(_sides(entry), _text(entry, "name") or None, reading.path, entry.sourceline)
         except InputError as error:
             reading.problems.append(Problem(reading.path, entry.sourceline, f"the object {error}"))
             picture.is_damaged = True
             continue
-        box.attributes = {flag: "yes" for flag in _FLAGS if _text(entry, flag) == "1"}
-        if _is_turned(entry):
-            box.held = doubt("its box is turned, and was cut as if it were not")
+        if row:
+            facts.apply(box, row)
+            hold_if_turned(box)
+        flags = {flag: "yes" for flag in _FLAGS if _text(entry, flag) == "1"}
+        box.attributes = {**box.attributes, **flags}
         picture.boxes.append(box)
     return [picture]
 
 
-def _is_turned(entry: Element) -> bool:
-    """Whether CVAT has noted a rotation among the object's attributes."""
+def _attributes(entry: Element) -> dict[str, str]:
+    """Return the attributes that CVAT has noted for an object, by name."""
     attributes = (attribute for group in children(entry, "attributes") for attribute in children(group, "attribute"))
-    degrees = [_text(attribute, "value") for attribute in attributes if _text(attribute, "name") == "rotation"]
-    return any(value.strip("-0.") for value in degrees)  # nothing is left of a zero, such as `-0.0`
+    return {_text(attribute, "name"): _text(attribute, "value") for attribute in attributes}
+
+
+def _facts(rows: list[dict[str, str]], reading: Reading) -> Facts:
+    """Return what gives a box the writer, session and attributes in its row, which is one of `rows`.
+
+    If several attributes could be the writer or the session, they all stay attributes, with a warning in `reading`.
+    """
+    names = dict.fromkeys(name for row in rows for name in row)
+    try:
+        return Facts(_WITHOUT_LABEL, names)
+    except InputError:
+        message = "has several attributes that could be the writer or the session, so neither was taken. Rename one."
+        reading.warnings.append(Problem(reading.path, None, message))
+        return Facts(_WITHOUT_LABEL.with_given({"writer": "", "session": ""}), names)
 
 
 def _text(element: Element, *path: str) -> str:

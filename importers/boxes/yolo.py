@@ -20,7 +20,7 @@ from inkdb.text.names import counted
 
 from ..columns import Columns, Facts
 from ..rows import named_rows
-from .annotations import Annotated, LabelledBox, Sides, bounds_of, doubt, number_of
+from .annotations import Annotated, LabelledBox, Sides, bounds_of, doubt, hold_if_turned, number_of
 from .exported import facts_for
 from .folders import Folders
 from .keypoints import BOX_NUMBERS, Kind, kind_of_row, kind_of_set
@@ -48,11 +48,15 @@ _GUESSES = {
 
 @dataclass(frozen=True)
 class ClassNames:
-    """The classes by number, and the file that names them. `long_rows` is what the set says its long rows are."""
+    """The classes by number, and the file that names them. `long_rows` is what the set says its long rows are.
+
+    `has_angles` says that its boxes are oriented, so that one number after a box is an angle.
+    """
 
     path: str
     by_number: dict[int, str]
     long_rows: Kind | None = None
+    has_angles: bool = False
 
 
 class _LongRow(NamedTuple):
@@ -155,7 +159,7 @@ class YoloReader:
                 )
                 self._warn_once(reading, other.path, message)
             elif isinstance(other, ClassNames) and not nearest.long_rows:
-                nearest = replace(nearest, long_rows=other.long_rows)
+                nearest = replace(nearest, long_rows=other.long_rows, has_angles=other.has_angles)
         return nearest
 
     def _names_in(self, folder: str) -> ClassNames | InputError | None:
@@ -257,7 +261,8 @@ def _yaml_names(text: str, path: str) -> ClassNames | None:
         if str(number).isdecimal() and isinstance(name, str) and name:
             by_number[int(str(number)[:9])] = name
     long_rows = "keypoints" if "kpt_shape" in whole else _TASKS.get(str(whole.get("task")))
-    return ClassNames(path, by_number, long_rows) if by_number else None
+    has_angles = whole.get("task") == "obb"
+    return ClassNames(path, by_number, long_rows, has_angles) if by_number else None
 
 
 def _parsed(line: str) -> tuple[int, list[float]]:
@@ -272,19 +277,22 @@ def _box(index: int, numbers: Sequence[float], names: ClassNames | None, path: s
     """Return the box of the class `index` that `numbers` give, which are on a `line` of the file `path`.
 
     It is held if its class is missing from `names`. Without `names`, the label is the class's number. One number left
-    over at the end is a detector's confidence.
+    over at the end is a detector's confidence, or the angle of an oriented box, which is then held too.
     """
     if names and names.long_rows == "keypoints":
         numbers = numbers[:BOX_NUMBERS]
     attributes = {}
     if len(numbers) % 2:
-        attributes["confidence"] = f"{numbers[-1]:g}"
+        is_angle = names and names.has_angles and len(numbers) == BOX_NUMBERS + 1
+        attributes["angle" if is_angle else "confidence"] = f"{numbers[-1]:g}"
         numbers = numbers[:-1]
     box = LabelledBox(_sides(numbers), str(index), path, line, "shares", attributes=attributes)
     if names and index in names.by_number:
         box.label = names.by_number[index]
     elif names:
         box.held = doubt(f"its class, {index}, has no name in {os.path.basename(names.path)}")
+    if attributes:
+        hold_if_turned(box)
     return box
 
 

@@ -192,3 +192,46 @@ def test_a_turned_box_does_not_turn_its_page(corpus):
     (page,) = Path("out/images").iterdir()
     assert cv2.imread(str(page)).shape[:2] == (HEIGHT, WIDTH)
     assert len(corpus.select("box_rotation=355")) == 1
+
+
+@pytest.mark.parametrize("column", ["rotation", "Angle"])
+def test_a_turned_box_in_a_table_is_held(corpus, column):
+    picture("set/a.png")
+    angles = iter(["-30", "0.0", ""])
+    boxed.table("set/a.csv", f"file,label,x,y,w,h,{column}", lambda *row: ("a.png", *row, next(angles)))
+    corpus.import_boxes("set")
+    samples = list(corpus.select("id=*"))
+    assert [sample.status for sample in samples] == ["held", "ok", "ok"]
+    assert samples[0].attributes == {"angle": "-30"}
+
+
+@pytest.mark.parametrize(("task", "status", "name"), [("obb", "held", "angle"), ("detect", "ok", "confidence")])
+def test_a_sixth_value_is_an_angle_only_in_a_set_of_turned_boxes(corpus, task, status, name):
+    long_rows(lambda *box: (*box, 0.785), BOXES[:1])
+    write("set/data.yaml", f"names: [no]\ntask: {task}\n")
+    corpus.import_boxes("set")
+    (sample,) = corpus.select("id=*")
+    assert sample.status == status
+    assert sample.attributes == {name: "0.785"}
+
+
+@pytest.mark.parametrize(("names", "writer"), [(["writer"], "ann"), (["user", "author"], None)])
+def test_an_attribute_in_voc_names_the_writer_unless_two_could(corpus, names, writer):
+    picture("set/a.png")
+    path = boxed.voc("set/a.xml", "a.png")
+    notes = "".join(f"<attribute><name>{name}</name><value>ann</value></attribute>" for name in names)
+    ending = f"<difficult>1</difficult><attributes>{notes}</attributes></object>"
+    write(path, path.read_text("utf-8").replace("</object>", ending, 1))
+    summary = corpus.import_boxes("set")
+    assert [sample.writer for sample in corpus.select()] == [writer, None, None]
+    assert len(corpus.select("difficult=yes")) == 1
+    assert bool(summary.warnings) == (writer is None)
+
+
+def test_stale_names_beside_the_files_own_pictures_share_one_warning(corpus):
+    picture("set/old.png", 9)
+    for number in range(4):
+        picture(f"set/a{number}.png", number)
+        boxed.voc(f"set/a{number}.xml", "old.png")
+    (warning,) = corpus.import_boxes("set").warnings
+    assert warning.message.startswith("4 files of boxes named another picture")

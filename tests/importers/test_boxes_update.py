@@ -104,3 +104,34 @@ def test_another_pictures_unreadable_file_does_not_keep_a_deleted_box(corpus):
     boxed.yolo("set/a.txt", BOXES[1:])
     corpus.import_boxes("set", update=True)
     assert stored(corpus) == BOXES[1:]
+
+
+@pytest.mark.parametrize("name", ["test", "train"])
+def test_an_emptied_file_may_be_called_like_a_part(corpus, name):
+    picture(f"set/images/{name}.png", 1)
+    boxed.yolo(f"set/labels/{name}.txt")
+    corpus.import_boxes("set")
+    write(f"set/labels/{name}.txt", "")
+    assert corpus.import_boxes("set", update=True).retired == 3
+
+
+@pytest.mark.parametrize(("format", "name"), [(boxed.voc, "a.xml"), (boxed.labelme, "a.json")])
+def test_a_file_of_no_bytes_is_damaged_in_a_format_that_always_has_some(corpus, format, name):
+    path = format(f"set/{name}", "a.png")
+    boxed.yolo("set/a.txt", BOXES[:1])
+    corpus.import_boxes("set")
+    write(path, "")
+    (problem,) = corpus.import_boxes("set", update=True).problems
+    assert "is empty" in problem.message
+    assert stored(corpus) == BOXES
+
+
+def test_a_typo_in_a_rows_picture_keeps_deletions_waiting(corpus):
+    header, first, second, _ = TYPOS["table"][0]().read_text("utf-8").splitlines()
+    corpus.import_boxes("set")
+    write("set/a.csv", "\n".join([header, first.replace("a.png", "q.png"), second]))
+    assert corpus.import_boxes("set", update=True).problems
+    assert stored(corpus) == BOXES
+    write("set/a.csv", "\n".join([header, first, second]))
+    corpus.import_boxes("set", update=True)
+    assert stored(corpus) == BOXES[:2]
