@@ -57,7 +57,9 @@ def try_of(access: Access, sent: Mapping[str, Any], device: str) -> Try:
     ink = _ink(sent.get("strokes"), str(pointer))
     found = Found(ink, at, label, writer, sitting["session"], attributes=attributes)
     erasures = sitting.get("erasures", 0)
-    return Try(sitting["id"], found, sitting["consent"], sitting["total"], erasures, sitting.get("since"))
+    since = sitting.get("since")
+    labels_since = sitting.get("labels_since", since)
+    return Try(sitting["id"], found, sitting["consent"], sitting["total"], erasures, since, labels_since)
 
 
 def _ink(strokes: Any, pointer: str) -> Ink:

@@ -7,17 +7,19 @@ browser cannot alter them.
 import hashlib
 import json
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
+from sqlalchemy import Connection
+
 from inkdb.collecting.names import Question, StartedNames, settle_consent
 from inkdb.collecting.prompts import Wanted
 from inkdb.corpus.collecting.coverage import counts_of
 from inkdb.corpus.collecting.sheets import known_as
-from inkdb.corpus.collecting.tries import name_today
+from inkdb.corpus.collecting.tries import name_today, renamed_since
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import changes
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
@@ -122,7 +124,8 @@ def begin(
             meant = name_today(connection, WRITERS, fixed_name, earlier.get("since") if earlier else since)
         name = known_as(connection, meant) or started.spelling_of(meant) or meant
         session = name_today(connection, SESSIONS, terms.session, since)
-        former_labels = CLASSES.former_names(connection)
+        labels_since = newest_change if since is None else since
+        classes = _classes_today(connection, terms.wanted.labels, labels_since)
         by_this_writer = compile_query(connection, parse(f"writer={quote(name)}"))
         counts = counts_of(connection, by_this_writer).get(name)
         class_details = CLASSES.details(connection)
@@ -139,7 +142,6 @@ def begin(
     if not is_first_to_start and not is_known_person:  # two people at the same moment
         raise Question("again", _TAKEN)
 
-    classes = {label: former_labels.get(label, label) for label in terms.wanted.labels}  # where their samples go
     has = {label: counts[class_name] for label, class_name in classes.items()} if counts else {}
     labels = terms.wanted.prompts(has)
     list_digest = _digest(labels)
@@ -160,6 +162,7 @@ def begin(
         "list": list_digest,
         "passed": passed,
         "since": newest_change,
+        "labels_since": labels_since,
         "given": terms.writer,
     }
     prompts = [{"label": label, "seal": access.seal(sitting, at, label)} for at, label in enumerate(labels)]
@@ -168,6 +171,14 @@ def begin(
         if description := class_details.get(classes[label], {}).get("description"):
             hints[label] = description
     return {"sitting": facts, "seal": access.seal(facts), "edition": terms.edition, "prompts": prompts, "hints": hints}
+
+
+def _classes_today(connection: Connection, labels: Sequence[str], since: int) -> dict[str, str]:
+    """Map each label, a class's name just after the change `since`, to the class that its samples go into today."""
+    renamed = renamed_since(connection, CLASSES, since)
+    today = CLASSES.names_by_id(connection)
+    after_merges = {name: today[row_id] for name, row_id in CLASSES.ids(connection).items()}
+    return {label: after_merges.get(renamed.get(label, label), label) for label in labels}
 
 
 def _resumed(terms: Terms, access: Access, asked: Mapping[str, Any]) -> dict[str, Any] | None:

@@ -147,6 +147,31 @@ def test_a_sitting_keeps_its_writer_when_their_name_passes_to_another(corpus, ur
     assert resumed["sitting"]["writer"] == "A"
 
 
+@pytest.mark.parametrize("starts_again", [False, True])
+def test_a_prompt_keeps_its_class_when_the_name_passes_to_another(corpus, asha, starts_again):
+    corpus.classes.rename("a", "a2")
+    corpus.classes.rename("<b>", "a")
+    if starts_again:
+        assert asha.start("Ravi") == 200
+    asha.save(asha.sample(0))
+    asha.save(asha.sample(1))
+    assert [sample.label for sample in corpus.select()] == ["a2", "a"]
+
+
+def test_undoing_a_merge_gives_back_what_was_written_meanwhile_under_former_names(corpus, asha):
+    corpus.writers.set("Ravi", {}, create=True)
+    asha.save(asha.sample(0))
+    corpus.writers.rename("Asha", "w9")
+    corpus.classes.rename("a", "a2")
+    corpus.writers.merge("w9", "Ravi")
+    corpus.classes.merge("a2", "<b>")
+    asha.save(asha.sample(2))
+    assert [(sample.writer, sample.label) for sample in corpus.select()] == [("Ravi", "<b>")] * 2
+    corpus.undo()
+    corpus.undo()
+    assert [(sample.writer, sample.label) for sample in corpus.select()] == [("w9", "a2")] * 2
+
+
 def test_a_target_counts_the_samples_of_a_class_that_was_renamed_meanwhile(corpus):
     with serving(corpus, labels=write("l.txt", "a b"), target=1, writer="Asha") as url, Client(url) as asha:
         asha.start("")

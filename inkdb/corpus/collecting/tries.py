@@ -37,6 +37,7 @@ class Try:
     prompt's number, and a later try at the same prompt replaces this one. `consent` is stored in the headers of the
     sitting's source. `erasures` counts the writers of this name who had been erased when the sitting began.
     `since` is the id of the newest change at that time. A sitting that an earlier inkdb began has none.
+    `labels_since` is the newest change when the server read its labels, which name the classes as they were then.
     """
 
     sitting: str
@@ -45,6 +46,7 @@ class Try:
     total: int
     erasures: int = 0
     since: int | None = None
+    labels_since: int | None = None
 
     @property
     def sha256(self) -> str:
@@ -117,7 +119,7 @@ class Tries:
         names = {found.writer.name, *stored_as}
         if not stored_as and erased.times(found.writer.name) > attempt.erasures:  # erased since the sitting began
             return WITHDRAWN
-        found = _with_names_today(connection, found, attempt.since)
+        found = _with_names_today(connection, attempt)
         assert found.writer
         writer = WRITERS.resolve(connection, found.writer.name)
         if writer and refuses_consent(writer.details):  # they agreed at the start, and have refused since
@@ -162,17 +164,15 @@ def _prompts_done(connection: Connection, attempt: Try) -> int:
     return connection.execute(prompts.where(sources.c.sha256 == attempt.sha256)).scalar_one()
 
 
-def _with_names_today(connection: Connection, found: Found, since: int | None) -> Found:
-    """A copy of `found` with today's names for its writer, label and session, named as they were at the change `since`.
-
-    A label that still names a class is kept, since it is the prompt that the writer saw.
-    """
+def _with_names_today(connection: Connection, attempt: Try) -> Found:
+    """A copy of the try's sample, with today's names for its writer, label and session."""
+    found = attempt.found
     assert found.writer
     return replace(
         found,
-        writer=Writer(name_today(connection, WRITERS, found.writer.name, since), found.writer.details),
-        label=name_today(connection, CLASSES, found.label or ""),
-        session=name_today(connection, SESSIONS, found.session or "", since),
+        writer=Writer(name_today(connection, WRITERS, found.writer.name, attempt.since), found.writer.details),
+        label=name_today(connection, CLASSES, found.label or "", attempt.labels_since),
+        session=name_today(connection, SESSIONS, found.session or "", attempt.since),
     )
 
 
@@ -184,8 +184,18 @@ def name_today(connection: Connection, catalog: CatalogTable, name: str, since: 
     if since is None:
         is_in_catalog = catalog.row(connection, name) is not None
         return name if is_in_catalog else catalog.former_names(connection).get(name, name)
-    renames = select(edits.c.old, edits.c.subject_id).filter_by(subject=catalog.table.name, field="name")
-    for old, row_id in connection.execute(renames.where(edits.c.change_id > since).order_by(edits.c.change_id)).all():
-        if json.loads(old) == name:
-            return catalog.names_of(connection, [row_id])[row_id]
-    return name
+    return renamed_since(connection, catalog, since).get(name, name)
+
+
+def renamed_since(connection: Connection, catalog: CatalogTable, since: int) -> dict[str, str]:
+    """Map each name that a row has given up after the change `since` to the name that the first such row has today.
+
+    Merges are not followed: undoing one gives back the samples that came under the merged row's own name.
+    """
+    table = catalog.table
+    renames = select(edits.c.old, table.c.name).join_from(edits, table, edits.c.subject_id == table.c.id)
+    renames = renames.where(edits.c.subject == table.name, edits.c.field == "name", edits.c.change_id > since)
+    renamed: dict[str, str] = {}
+    for old, name in connection.execute(renames.order_by(edits.c.change_id)):
+        renamed.setdefault(json.loads(old), name)
+    return renamed
