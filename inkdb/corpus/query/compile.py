@@ -17,7 +17,7 @@ from inkdb.corpus.query import findings, releases, values
 from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, field_named
 from inkdb.corpus.query.lookup import run_row, split_row
 from inkdb.corpus.query.syntax import Query, Term
-from inkdb.corpus.query.unmatched import unmatched
+from inkdb.corpus.query.unmatched import reused, unmatched
 from inkdb.corpus.query.values import Where
 from inkdb.errors import QueryError
 from inkdb.text.names import counted
@@ -110,11 +110,11 @@ def _views_of(connection: Connection, group: tuple[Term, ...], given: View | Non
 
 
 def _unmatched_in(connection: Connection, group: tuple[Term, ...]) -> list[str]:
-    """Warnings about the group's values that match nothing."""
+    """Warnings about the group's values that match nothing, or in a release not what they do today."""
     warnings = []
     for term in group:
         if not releases.is_release_term(connection, term):
-            warnings += unmatched(connection, term)
+            warnings += unmatched(connection, term) + reused(connection, term)
             continue
         for value in term.values:
             if value.wild and not releases.ids_named(connection, replace(term, values=(value,))):

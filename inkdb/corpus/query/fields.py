@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 from sqlalchemy import Column, ColumnElement, Connection, Select, func, select
 
 from inkdb.corpus.db.schema import attribute_names, changes, edits, samples, sources, tags
+from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, CatalogTable
 from inkdb.corpus.history.changes import VOTE
 from inkdb.corpus.history.undo import IN_FORCE
 from inkdb.corpus.query import votes
+from inkdb.corpus.query.releases import release_in_view
 from inkdb.corpus.query.syntax import Term, Value
 from inkdb.corpus.query.values import Where, among, choice, number, path, text, text_or_range, truth
 from inkdb.errors import QueryError, nearest
@@ -141,12 +143,28 @@ def field_named(connection: Connection, name: str) -> Field:
         return OPINION_FIELDS[name](connection)
     if name == "release":
         raise QueryError("A sample may be in several releases, so it has no one value. See: inkdb release list")
+    if (release := release_in_view(connection)) and _is_detail_today(connection, name):
+        raise QueryError(
+            f"The release {release.name} has no field '{name}': it keeps the details that it was made with. "
+            f"Look up today's values, and select by name instead, as in {owner}!=NAME."
+        )
     raise QueryError(f"There is no field '{name}'.{_hint(connection, name, attributes)}")
+
+
+def _is_detail_today(connection: Connection, name: str) -> bool:
+    """Whether `name`, such as `writer.age`, is a detail in the corpus as it is today, whichever release is in view."""
+    with viewing(connection, None):
+        return name in _detail_fields(connection)
+
+
+def _detail_fields(connection: Connection) -> list[str]:
+    """The names of the fields for details, such as `writer.age`."""
+    return [f"{catalog.noun}.{detail}" for catalog in CATALOGS for detail in catalog.detail_names(connection)]
 
 
 def _hint(connection: Connection, name: str, attributes: list[str]) -> str:
     """A sentence that names the field which `name` may have meant, or else lists the fields."""
-    details = [f"{catalog.noun}.{detail}" for catalog in CATALOGS for detail in catalog.detail_names(connection)]
+    details = _detail_fields(connection)
     for detail in details:
         if detail.endswith(f".{name}"):
             return f" Nearest: {detail}."

@@ -1,7 +1,7 @@
 """Finds what a release calls the writers, classes and sessions that have other names today."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from sqlalchemy import Connection, Select, and_, select
 
@@ -26,6 +26,21 @@ def names_in_release(
             if name != today[row_id]:
                 frozen[today[row_id]].add(name)
     return {name: sorted(frozen[name]) for name in sorted(frozen)}
+
+
+def reused_names(connection: Connection, catalog: CatalogTable, release_id: int, names: Set[str]) -> dict[str, str]:
+    """Map each of `names` that stands for one row in a release, and for another today, to the first one's name today.
+
+    The connection must read today's corpus, not a release.
+    """
+    today = catalog.names_by_id(connection)
+    in_use = set(today.values()) & names
+    past_names = catalog.past_names(connection, merged=False)
+    former_holders = [today[row_id] for row_id, past in past_names.items() if (past & in_use) - {today[row_id]}]
+    reused = {}
+    for name_today, frozen in names_in_release(connection, catalog, release_id, former_holders).items():
+        reused |= dict.fromkeys(sorted(in_use.intersection(frozen)), name_today)
+    return reused
 
 
 def _frozen_names(catalog: CatalogTable, release_id: int, ids: Sequence[int]) -> Select[int, str]:

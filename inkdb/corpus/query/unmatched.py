@@ -1,4 +1,4 @@
-"""Warns of the values in a query that nothing in the corpus has, and names what would match."""
+"""Warns of the values in a query that nothing in the corpus has, or that meant something else in a release."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 from inkdb.corpus.db.views import viewing
 from inkdb.corpus.history.catalogs import CATALOGS, CatalogTable
 from inkdb.corpus.query.fields import AUDIT_FIELDS, RUN_FIELDS, Field, field_named
-from inkdb.corpus.query.release_names import names_in_release
+from inkdb.corpus.query.release_names import names_in_release, reused_names
 from inkdb.corpus.query.releases import release_in_view
 from inkdb.corpus.query.syntax import Term
 from inkdb.corpus.query.values import is_range
@@ -49,6 +49,20 @@ def unmatched(connection: Connection, term: Term) -> list[str]:
             hint = f" It is called '{former[text]}' now." if text in former else _hint(name, field, text, known)
         warnings.append(f"No {name} matches '{text}'.{hint}")
     return warnings
+
+
+def reused(connection: Connection, term: Term) -> list[str]:
+    """Warnings about the term's names that stand for one row in the release in view, and for another today."""
+    catalog = next((catalog for catalog in CATALOGS if catalog.noun == term.field), None)
+    if catalog is None or (release := release_in_view(connection)) is None:
+        return []
+    with viewing(connection, None):
+        names = reused_names(connection, catalog, release.id, {value.text for value in term.values if not value.wild})
+    return [
+        f"A release keeps the names that it was made with: in {release.name}, '{name}' is the {catalog.noun} "
+        f"that is now '{name_today}', and not today's '{name}'."
+        for name, name_today in names.items()
+    ]
 
 
 def _release_hint(connection: Connection, catalog: CatalogTable | None, term: Term, missing: list[str]) -> str:

@@ -249,3 +249,25 @@ def test_a_merged_name_leads_to_all_its_names_in_a_release(digits):
     (merged,) = {sample.label for sample in digits.select("imported_label=1,2")}
     digits.classes.rename(merged, "new")
     assert digits.select("class=new release=v1").warnings == (f"No class matches 'new'. {KEPT} 'new' is '1' and '2'.",)
+
+
+@pytest.mark.parametrize(("field", "catalog"), [("writer", "writers"), ("class", "classes"), ("session", "sessions")])
+def test_a_name_that_has_passed_to_another_since_the_release_is_warned_of(digits, field, catalog):
+    old = getattr(next(iter(digits.select())), "label" if field == "class" else field)
+    digits.create_release("v1")
+    getattr(digits, catalog).rename(old, "new")
+    assert digits.select(f"{field}={old} release=v1").warnings == ()
+    getattr(digits, catalog).set(old, {}, create=True)
+    (warning,) = digits.select(f"{field}={old} release=v1").warnings
+    assert f"in v1, '{old}' is the {field} that is now 'new', and not today's '{old}'." in warning
+    digits.create_release("v2")
+    assert "not today's" not in str(digits.select(f"{field}={old} release=v2").warnings)
+
+
+def test_a_detail_that_is_newer_than_the_release_is_said_to_be_so(digits):
+    digits.create_release("v1")
+    digits.writers.set("w1", {"consent": "withdrawn"})
+    with pytest.raises(inkdb.QueryError, match=r"The release v1 has no field 'writer\.consent'"):
+        digits.select("release=v1 writer.consent!=withdrawn")
+    with pytest.raises(inkdb.QueryError, match=r"There is no field 'writer\.shoe'"):
+        digits.select("release=v1 writer.shoe=1")
