@@ -4,7 +4,7 @@ from inkdb.corpus.ingest.held import HeldCharacters
 from inkdb.corpus.ingest.pending import PendingFile, PendingSample
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.corpus.upkeep.erased import Arrival, Erased
-from inkdb.records import Problem
+from inkdb.records import Found, Problem
 from inkdb.text.names import counted
 
 
@@ -19,13 +19,7 @@ def leave_out_erased(
     if not erasures:
         return
     for file in files:
-        arrivals = {pending: _arrival(pending, file, prefix) for pending in file.samples}
-        erased, erased_writers = erasures.among(arrivals)
-        left_out = {
-            pending.found
-            for pending, arrival in arrivals.items()
-            if pending in erased or arrival.writer in erased_writers
-        }
+        left_out = erased_among(file.samples, file, erasures, prefix)
         if left_out:
             held.leave_out(file.reading, left_out)
             file.samples = [pending for pending in file.samples if pending.found not in left_out]
@@ -39,6 +33,15 @@ def leave_out_erased(
             file.reading.scan = None
             message = "also shows an erased writer's characters, so the scan itself was not stored."
             summary.warnings.append(Problem(file.reading.path, None, message))
+
+
+def erased_among(incoming: list[PendingSample], file: PendingFile, erasures: Erased, prefix: str) -> set[Found]:
+    """Those of the file's `incoming` samples that are by erased writers."""
+    arrivals = {pending: _arrival(pending, file, prefix) for pending in incoming}
+    erased, erased_writers = erasures.among(arrivals)
+    return {
+        pending.found for pending, arrival in arrivals.items() if pending in erased or arrival.writer in erased_writers
+    }
 
 
 def _arrival(pending: PendingSample, file: PendingFile, prefix: str) -> Arrival:

@@ -18,7 +18,7 @@ from inkdb.corpus.history.replay import with_effects
 from inkdb.corpus.ingest import reimport, updates
 from inkdb.corpus.ingest.consent import MovedRefusals
 from inkdb.corpus.ingest.earlier import EarlierSources
-from inkdb.corpus.ingest.erasures import leave_out_erased
+from inkdb.corpus.ingest.erasures import erased_among, leave_out_erased
 from inkdb.corpus.ingest.held import HeldCharacters
 from inkdb.corpus.ingest.insert import Store, note_attributes
 from inkdb.corpus.ingest.names import ImportedNames
@@ -99,6 +99,7 @@ class Ingest:
         self._last_own: int | None = None  # while the corpus has only this import's samples, the highest id
         self._claimed: set[int] = set()  # the stored samples that are known to belong to one of the files
         self._doubtful: list[tuple[PendingFile, Sequence[Any]]] = []  # files that differ, with their earlier sources
+        self._rescanned: set[PendingFile] = set()  # files under whose names a different scan was imported
         self._with_kept_cuts: list[FileComparison] = []
         with database.read() as connection:
             self._erased = Erased(set()) if readmit else Erased.read(connection)
@@ -148,7 +149,7 @@ class Ingest:
             ready = []
             for file in files:
                 if file in earlier:
-                    comparison = reimport.compare(connection, file, earlier[file], taken=set())
+                    comparison = self._compare(connection, file, earlier[file], taken=set())
                     # Stored copies are numbered first. A sample that is corrected or refused must not take their keys.
                     number_copies(comparison.with_stored_key, self._copies)
                     # A cut that is paired only by its box must stay free, to be paired again in `_settle_doubts`.
@@ -162,6 +163,16 @@ class Ingest:
             self._store_new(connection, ready)
         self._count(ready)
 
+    def _compare(
+        self, connection: Connection, file: PendingFile, earlier: Sequence[Any], taken: set[int]
+    ) -> FileComparison:
+        """As `reimport.compare`, but an erased writer's cuts do not count as new, since they will stay out."""
+        comparison = reimport.compare(connection, file, earlier, taken)
+        if self._erased:
+            erased = erased_among(comparison.recut, file, self._erased, self._prefix)
+            comparison.recut = [pending for pending in comparison.recut if pending.found not in erased]
+        return comparison
+
     def _has_news(self, connection: Connection, comparison: FileComparison) -> bool:
         """True if --update was given, and has anything to store about the file, if only its path."""
         return self._update and bool(updates.facts_of(connection, [comparison]))
@@ -173,7 +184,7 @@ class Ingest:
         with self._transaction() as connection:
             accepted = []
             for file, earlier in self._doubtful:
-                comparison = reimport.compare(connection, file, earlier, taken=self._claimed)
+                comparison = self._compare(connection, file, earlier, taken=self._claimed)
                 if comparison.differs and not self._update:
                     self._refuse(comparison)
                     continue
@@ -295,16 +306,21 @@ class Ingest:
         if comparison.kept_ids:
             self._with_kept_cuts.append(comparison)
         if comparison.rescanned:
-            message = (
-                "a different scan was imported under this name. If both show one sheet, its characters are in twice."
-            )
-            self.summary.warnings.append(Problem(file.reading.path, None, message))
+            self._rescanned.add(file)
         if comparison.read_otherwise:
             message = (
                 f"was read in another way before, and {counted(comparison.read_otherwise, 'sample')} from then stay "
                 "beside the new ones. If that reading was a mistake, find it in `inkdb imports`, and retract it."
             )
             self.summary.warnings.append(Problem(file.reading.path, None, message))
+
+    def _warn_of_rescans(self, files: list[PendingFile]) -> None:
+        """Warn of each file that adds samples under the name of a different scan."""
+        message = "a different scan was imported under this name. If both show one sheet, its characters are in twice."
+        for file in files:
+            if file.samples and file in self._rescanned:
+                self.summary.warnings.append(Problem(file.reading.path, None, message))
+        self._rescanned.difference_update(files)
 
     def _is_alone(self, connection: Connection) -> bool:
         """True if the corpus has no samples but this import's.
@@ -334,6 +350,7 @@ class Ingest:
                 file.samples = [pending for pending in file.samples if pending.key not in present]
         self._own_exports.leave_out(connection, files)
         leave_out_erased(files, self._erased, self._prefix, self._held, self.summary)
+        self._warn_of_rescans(files)
         ids = [] if self._dry_run else self._store.add(connection, files)
         if alone and ids:
             self._last_own = ids[-1]

@@ -78,3 +78,25 @@ def test_an_untouched_export_is_no_correction(corpus, format):
     assert summary.already_present == len(BOXES)
     assert corpus.import_boxes("out", update=True).updated == 0
     assert [(s.label, s.source) for s in corpus.select("id=1")] == [("P", "set/a.png")]
+
+
+def test_another_scan_under_a_known_name_is_warned_of_only_if_it_adds_samples(corpus):
+    picture("set/b.png", 1)
+    boxed.yolo("set/a.txt")
+    boxed.yolo("set/b.txt")
+    corpus.import_boxes("set")
+    picture("set/a.png", 1)
+    picture("set/b.png", 0)
+    assert corpus.import_boxes("set", update=True).warnings == []
+    picture("set/a.png", 2)
+    (warning,) = corpus.import_boxes("set", update=True).warnings
+    assert "in twice" in warning.message
+
+
+@pytest.mark.parametrize("update", [False, True])
+def test_an_erased_writers_boxes_are_not_called_new(corpus, update):
+    import_with_writers(corpus)
+    corpus.erase_writer("w1")
+    (problem,) = corpus.import_boxes("set", update=update).problems
+    assert "their writer was erased" in problem.message
+    assert [s.writer for s in corpus.select(any_status=True)] == ["w0", "w2"]
