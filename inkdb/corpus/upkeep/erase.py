@@ -26,6 +26,7 @@ from inkdb.corpus.db.schema import (
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import DETAIL, NAMED_WRITER, record
 from inkdb.corpus.history.imports import writer_prefixes
+from inkdb.corpus.history.undo import IN_FORCE
 from inkdb.corpus.query.contents import contents
 from inkdb.corpus.query.lookup import fresh_name
 from inkdb.corpus.query.values import among
@@ -108,7 +109,7 @@ def preview_erasure(connection: Connection, name: str) -> Erasure:
         runs=tuple(dict.fromkeys(run_names)),
         backups=tuple(dict.fromkeys(backup_paths)),
         releases=tuple(release_names),
-        warnings=tuple(_warnings(connection, writer.name)),
+        warnings=(*_warnings(connection, writer.name), *_moved_warnings(connection, writer.id, writer.name)),
     )
 
 
@@ -200,6 +201,20 @@ def _warnings(connection: Connection, name: str) -> Iterator[str]:
         yield f"The name '{name}' is too short or too common to be looked for in tags, notes and other names."
 
 
+def _moved_warnings(connection: Connection, writer_id: int, name: str) -> Iterator[str]:
+    """Yield a warning for each writer to whom `import --update` gave samples of this one, who is called `name`."""
+    own_rows = select(writers.c.id).where(or_(writers.c.id == writer_id, writers.c.merged_into == writer_id))
+    spelt = [str(row_id) for row_id in connection.scalars(own_rows)]  # as the JSON of an edit has them
+    by_update = select(edits.c.subject_id).join(changes).where(changes.c.kind == "import", IN_FORCE)
+    moved = by_update.where(edits.c.subject == "samples", edits.c.field == "writer_id", edits.c.old.in_(spelt))
+    holders = select(writers.c.name, func.count()).join_from(samples, writers).group_by(writers.c.name)
+    for holder, count in sorted(connection.execute(holders.where(samples.c.id.in_(moved), writers.c.id != writer_id))):
+        yield (
+            f"Not erased: {counted(count, 'sample')} that an update moved from '{name}' to '{holder}'. "
+            f"If that is the same person, erase '{holder}' too."
+        )
+
+
 def _remember(connection: Connection, writer_id: int, names: Set[str]) -> None:
     """Store the hashes by which the writer's samples, scans and `names` will be recognised if they come back.
 
@@ -248,6 +263,7 @@ def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) 
 
     A sample that was once taken for theirs, and is another's now, loses the edits of its writer, and its originals get
     its present writer. The edits by which a merge passed the writer's details to another go too, though it was undone.
+    So do those by which an update passed on their refusal of consent, which no undo may then take from the samples.
     """
     spelt = [str(row_id) for row_id in row_ids]  # as the JSON of an edit has them
     of_samples = edits.c.subject == "samples"
@@ -262,7 +278,9 @@ def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) 
     }
     connection.execute(originals.update().where(among(formerly_theirs, originals.c.sample_id)).values(present))
     is_merging = (edits.c.subject == "writers", edits.c.field == "merged_into", among(row_ids, edits.c.subject_id))
-    merges = connection.scalars(select(edits.c.change_id).where(*is_merging)).all()
+    passing = set(connection.scalars(select(edits.c.change_id).where(*is_merging)))
+    is_correcting = (changes.c.kind == "import", edits.c.field == "writer_id", mentioned)
+    passing.update(connection.scalars(select(edits.c.change_id).join(changes).where(*is_correcting).distinct()))
     about_writer = or_(
         and_(of_samples, edits.c.subject_id.in_(_of_writer(writer_id))),
         and_(
@@ -272,7 +290,7 @@ def _forget_history(connection: Connection, writer_id: int, row_ids: list[int]) 
         ),
         and_(edits.c.subject == "writers", among(row_ids, edits.c.subject_id)),
         and_(edits.c.subject == "writers", edits.c.field == "merged_into", mentioned),
-        and_(edits.c.subject == "writers", edits.c.field.startswith(DETAIL), among(merges, edits.c.change_id)),
+        and_(edits.c.subject == "writers", edits.c.field.startswith(DETAIL), among(passing, edits.c.change_id)),
     )
     _forget_edits(connection, about_writer)
 

@@ -162,3 +162,14 @@ def test_a_wrong_name_that_others_had_too_stays_for_their_undo(digits):
     digits.erase_writer("Priya")
     digits.undo()
     assert len(digits.select("writer=somebody")) == 2
+
+
+def test_erasing_a_corrected_name_says_who_has_the_samples_and_leaves_them_the_refusal(corpus):
+    corpus.import_unipen(digits_file("a.dat", "meeena", "01"))
+    corpus.writers.set("meeena", {"consent": "withdrawn"})
+    update = corpus.import_unipen("a.dat", writer="meena", update=True)
+    (warning,) = corpus.erase_writer("meeena").warnings
+    assert warning.startswith("Not erased: 2 samples that an update moved from 'meeena' to 'meena'.")
+    with pytest.raises(inkdb.ConflictError, match="erased"):
+        corpus.undo(update.change)
+    assert len(corpus.select("writer=meena writer.consent=withdrawn")) == 2
