@@ -5,7 +5,6 @@ names of their writers. `record` notes what is added, so that the merge can be r
 counts and warnings for the user.
 """
 
-import json
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -29,6 +28,7 @@ from inkdb.corpus.merging.reconciling import Reconciler
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import pair_samples
 from inkdb.corpus.merging.summary import MergeSummary
+from inkdb.corpus.merging.undone_merges import warn_of_copied_merges, warn_of_merges_undone
 from inkdb.corpus.runs.read import runs_with_erased_writers
 from inkdb.corpus.splits.read import describe_split
 from inkdb.corpus.upkeep.copy import copy_corpus, is_empty
@@ -159,7 +159,8 @@ def _join(
     merge_erasures(theirs, ours, set(sample_ids.values()), prefix, summary)
 
     names.warn_of_merges()
-    _warn_of_merges_undone(ours, last_change, summary)
+    warn_of_merges_undone(ours, last_change, summary)
+    warn_of_copied_merges(theirs, ours, prefix, summary)
     _warn_of_mix_ups(ours, prefix, known_writers, known_classes, summary)
     _report_conflicts(summary)
 
@@ -174,34 +175,6 @@ def _adopt_refusals(ours: Connection, refusals: Mapping[str, str], summary: Merg
         if name in WRITERS.names(ours):
             WRITERS.set(ours, name, {"consent": consent}, create=False)
             summary.warn(f"the writer {name} has consent={consent} there, and now here too.")
-
-
-def _warn_of_merges_undone(ours: Connection, last_change: int, summary: MergeSummary) -> None:
-    """Warn of our merges of writers or classes that they have undone. Such an undo does not part the two here.
-
-    `last_change` is the id of our newest change before theirs came.
-    """
-    edits = schema.edits
-    merging = schema.changes
-    undoing = schema.changes.alias()
-    newly_undone = (
-        select(edits.c.change_id, edits.c.subject_id, edits.c.new)
-        .join_from(edits, merging)
-        .join(undoing, undoing.c.id == merging.c.undone_by)
-        .where(undoing.c.id > last_change, undoing.c.undone_by.is_(None))
-        .where(edits.c.field == "merged_into", edits.c.old == "null")  # as JSON: it was not merged before
-        .order_by(edits.c.change_id)
-    )
-    for catalog in (WRITERS, CLASSES):
-        table = catalog.table
-        for edit in ours.execute(newly_undone.where(edits.c.subject == table.name)).all():
-            row = ours.execute(select(table).where(table.c.id == edit.subject_id)).one()
-            if row.merged_into == json.loads(edit.new):
-                into = catalog.names_of(ours, [row.id])[row.id]
-                summary.warn(
-                    f"the merge of the {catalog.noun} '{row.name}' into '{into}' was undone there, but they stay one "
-                    f"here. To do the same: inkdb undo {edit.change_id}"
-                )
 
 
 def _warn_of_mix_ups(

@@ -3,6 +3,8 @@
 from builders import digits_file, dump, here
 from merges import first, told
 
+import inkdb
+
 
 def test_a_namesake_with_other_details_stays_out_until_a_prefix_parts_them(digits, other):
     other.import_unipen([digits_file("a.dat", "w1", "01", seed=70, header=".AGE 60"), digits_file("b.dat", "x", "01")])
@@ -128,3 +130,14 @@ def test_a_withdrawal_that_was_only_undone_here_comes_again(digits, twin):
     digits.writers.set("w1", {"consent": "yes"})
     digits.merge("twin.inkdb")
     assert digits.writers["w1"].details["consent"] == "yes"
+
+
+def test_a_part_is_told_that_classes_which_it_has_as_one_were_parted(digits):
+    digits.classes.merge("0", "1")
+    digits.export("corpus", "part.inkdb", "writer=w1")
+    digits.undo()
+    with inkdb.open("part.inkdb") as part:
+        assert "the samples of '0' are stored under '1'" in told(part.merge(here()))
+        part.select("id=1").tag("seen")
+    assert digits.merge("part.inkdb").conflicts == []
+    assert first(digits) == ("0", "ok", ("seen",))
