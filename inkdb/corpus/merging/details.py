@@ -16,13 +16,14 @@ from sqlalchemy import Connection, select
 from inkdb.corpus.db import schema
 from inkdb.corpus.history.catalogs import WRITERS, CatalogTable
 from inkdb.corpus.history.changes import DETAIL, Edit
-from inkdb.corpus.history.imports import writer_prefixes
+from inkdb.corpus.history.imports import MERGE, writer_prefixes
 from inkdb.corpus.history.undo import IN_FORCE
 from inkdb.corpus.merging.record import MergeRecord
 from inkdb.corpus.merging.shared_samples import SharedSamples
 from inkdb.corpus.merging.summary import Conflict, MergeSummary
+from inkdb.corpus.merging.undone_merges import LentDetail, lent_details
 from inkdb.corpus.upkeep.erased import Erased
-from inkdb.text.names import counted
+from inkdb.text.names import counted, some
 from inkdb.vocabularies.writer_details import refuses_consent, same_detail
 
 LONGEST_DETAIL = 40  # characters of a detail's value that a message shows
@@ -32,8 +33,8 @@ class MergedDetails:
     """Gathers what follows from the details of each pair of rows that `compare` is given.
 
     `blocked` has their ids of the writers whose samples stay out, because our writer of that name may be someone else.
-    `edits` fill in the details that we lacked, and the caller records them. `refusals` maps our writer's name to their
-    value of `consent`, where only they know of a refusal.
+    `edits` fill in the details that we lacked, or take back those that were another writer's, and the caller records
+    them. `refusals` maps our writer's name to their value of `consent`, where only they know of a refusal.
     """
 
     def __init__(
@@ -52,6 +53,8 @@ class MergedDetails:
         self._arriving_writers = {sample.writer_id for sample in shared.new.values()}
         self._their_prefixes = writer_prefixes(theirs)
         self._their_erasures = Erased.read(theirs)
+        self._lent_here = lent_details(ours)
+        self._lent_there = lent_details(theirs)
         self.blocked: set[int] = set()
         self.edits: list[Edit] = []
         self.refusals: dict[str, str] = {}
@@ -85,6 +88,9 @@ class MergedDetails:
             report(f"the {catalog.noun} {our_row.name} has {_both_values(row, our_row, differing)}. Ours is kept.")
         if has_withdrawn:
             self.refusals[our_row.name] = row.details["consent"]
+        if is_writer:
+            lacking = self._without_lent(row, our_row, lacking)
+            self._take_back_lent(row, our_row)
         self._fill_in(catalog, row, our_row, lacking)
         if is_writer:
             self._record.note_details(our_row.id, said=row.details, filled=lacking)
@@ -102,15 +108,23 @@ class MergedDetails:
                 "Merge again with --writer-prefix TEXT."
             )
         share_samples = our_row.id in self._shared.links["writer"].get(row.id, ())
-        if share_samples or not _may_be_two_people(differing):
+        if share_samples or not _may_be_two_people(differing) or self._once_shared_samples(row, our_row):
             return None
         count = sum(sample.writer_id == row.id for sample in self._shared.new.values())
+        left_out = counted(count, "sample") if count else "details"
         return (
             f"the writer {our_row.name} has {_both_values(row, our_row, differing)}, "
-            f"so their {counted(count, 'sample')} stayed out. "
+            f"so their {left_out} stayed out. "
             "If they are two people, merge again with --writer-prefix TEXT. If not, make the details agree with "
             "`inkdb writers set`."
         )
+
+    def _once_shared_samples(self, row: Any, our_row: Any) -> bool:
+        """Whether a sample of their writer `row` was at first one of `our_row` here, as before a merge of writers."""
+        originals = schema.originals.c
+        at_first = set(self._ours.scalars(select(originals.sample_id).where(originals.writer_id == our_row.id)))
+        their_ids = self._theirs.scalars(select(schema.samples.c.id).where(schema.samples.c.writer_id == row.id)).all()
+        return any(self._shared.same.get(their_id) in at_first for their_id in their_ids)
 
     def _is_another(self, row: Any, our_row: Any) -> bool:
         """Whether their writer `row` is known to be someone other than `our_row`.
@@ -145,6 +159,37 @@ class MergedDetails:
         of_writer = select(samples.digest, samples.imported_writer).where(samples.writer_id == our_row.id)
         rows = self._ours.execute(of_writer).all()
         return any(self._their_erasures.has(digest, f"{prefix}{name}", sha256="") for digest, name in rows)
+
+    def _without_lent(self, row: Any, our_row: Any, lacking: Sequence[str]) -> list[str]:
+        """Return the keys `lacking`, apart from details that our writer lost when we undid a merge of writers."""
+        lent = [key for key in lacking if LentDetail(our_row.id, key, row.details[key]) in self._lent_here]
+        if lent:
+            self._summary.warn(
+                f"the {some(lent)} of the writer {our_row.name} stayed out: it is what a merge of two writers gave "
+                "them, which was undone here. If it is theirs all the same, give it with `inkdb writers set`."
+            )
+        return [key for key in lacking if key not in lent]
+
+    def _take_back_lent(self, row: Any, our_row: Any) -> None:
+        """Add to `edits` those that remove what we filled in from a merge of writers which they have now undone."""
+        for (writer_id, key, value), undo_uid in self._lent_there.items():
+            if writer_id != row.id or key in row.details or our_row.details.get(key) != value:
+                continue
+            is_known = self._ours.scalar(select(schema.changes.c.id).where(schema.changes.c.uid == undo_uid))
+            if is_known or refuses_consent({key: value}) or not self._was_filled_in(our_row, key):
+                continue
+            self.edits.append(Edit("writers", our_row.id, DETAIL + key, old=value, new=None))
+            self._summary.warn(
+                f"the writer {our_row.name} loses the {key} that came from a merge of two writers, "
+                "since that was undone there."
+            )
+
+    def _was_filled_in(self, our_row: Any, key: str) -> bool:
+        """Whether our writer's detail was last set by a merge of corpora."""
+        edits = schema.edits.c
+        of_detail = (edits.subject == "writers", edits.subject_id == our_row.id, edits.field == DETAIL + key)
+        kinds = select(schema.changes.c.kind).join_from(schema.edits, schema.changes).where(*of_detail)
+        return self._ours.scalar(kinds.order_by(edits.change_id.desc()).limit(1)) == MERGE
 
     def _fill_in(self, catalog: CatalogTable, row: Any, our_row: Any, lacking: Sequence[str]) -> None:
         """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is.

@@ -5,11 +5,13 @@ into `summary`.
 """
 
 import json
+from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
 from inkdb.corpus.db.schema import changes, edits
 from inkdb.corpus.history.catalogs import CLASSES, WRITERS
+from inkdb.corpus.history.changes import DETAIL
 from inkdb.corpus.merging.summary import MergeSummary
 
 _undoing = changes.alias()
@@ -22,6 +24,30 @@ _UNDONE = (
     .where(edits.c.field == "merged_into", edits.c.old == "null")  # as JSON: it was not merged before
     .order_by(edits.c.change_id)
 )
+
+
+class LentDetail(NamedTuple):
+    """A detail that a writer had only while another writer was merged into them."""
+
+    writer_id: int
+    key: str
+    value: str
+
+
+def lent_details(corpus: Connection) -> dict[LentDetail, str]:
+    """Map each detail that an undone merge of two writers had passed on to the uid of the undo."""
+    lent = {}
+    for merging in corpus.execute(_UNDONE.where(edits.c.subject == "writers")).all():
+        passed_on = select(edits).where(
+            edits.c.change_id == merging.change_id,
+            edits.c.subject == "writers",
+            edits.c.field.startswith(DETAIL),
+            edits.c.old == "null",
+        )
+        for edit in corpus.execute(passed_on):
+            detail = LentDetail(edit.subject_id, edit.field.removeprefix(DETAIL), json.loads(edit.new))
+            lent[detail] = merging.undo_uid
+    return lent
 
 
 def warn_of_merges_undone(ours: Connection, last_change: int, summary: MergeSummary) -> None:

@@ -1,5 +1,6 @@
 """How a merge matches writers, classes and sessions."""
 
+import pytest
 from builders import digits_file, dump, here
 from merges import first, told
 
@@ -141,3 +142,28 @@ def test_a_part_is_told_that_classes_which_it_has_as_one_were_parted(digits):
         part.select("id=1").tag("seen")
     assert digits.merge("part.inkdb").conflicts == []
     assert first(digits) == ("0", "ok", ("seen",))
+
+
+@pytest.mark.parametrize("back_first", [False, True])
+def test_an_undone_merge_of_writers_leaves_no_details_with_the_other_writer(digits, twin, back_first):
+    digits.writers.set("w2", {"age": None, "phone": "7776665"})
+    digits.writers.merge("w2", "w1")
+    twin.merge(here())
+    digits.undo()
+    if back_first:
+        assert "the phone of the writer w1 stayed out" in told(digits.merge("twin.inkdb"))
+    assert "w1 loses the phone" in told(twin.merge(here()))
+    digits.merge("twin.inkdb")
+    for side in (digits, twin):
+        assert [writer.name for writer in side.writers if "phone" in writer.details] == ["w2"]
+
+
+def test_a_writer_who_is_parted_again_is_not_taken_for_a_namesake(digits, twin):
+    digits.writers.set("w2", {"age": 21, "phone": "7776665"})
+    digits.writers.merge("w2", "w1")
+    twin.merge(here())
+    digits.undo()
+    digits.import_unipen(digits_file("more.dat", "w2", "0", seed=9))
+    summary = twin.merge(here())
+    assert (summary.added, summary.left_out) == (1, 0)
+    assert twin.writers["w2"].details["phone"] == "7776665"
