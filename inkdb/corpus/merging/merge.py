@@ -127,8 +127,9 @@ def _join(
     names = MergedNames(theirs, ours, shared, prefix, record, summary)
     if doubled := count_doubled(theirs, ours, shared.new.keys() - shared.erased.keys()):
         summary.warn(
-            f"one side has an anonymous export of the other, so this merge doubles {counted(doubled, 'sample')}, "
-            "under other writers' names. To take a merge back, find it in `inkdb imports`, and retract it."
+            f"one side has anonymous copies of the other's samples, so this merge doubles "
+            f"{counted(doubled, 'sample')}, under other writers' names. "
+            "To take a merge back, find it in `inkdb imports`, and retract it."
         )
     new_rows = NewRows(theirs, ours, names, shared, record, summary)
     new_rows.bring_samples(progress)

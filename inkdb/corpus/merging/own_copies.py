@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select
 from inkdb.corpus.db.bulk import CHUNK
 from inkdb.corpus.db.schema import ink, samples, sources
 from inkdb.corpus.query.values import among
+from inkdb.corpus.upkeep.anonymous_copies import copies_among, described, has_anonymous_samples
 from inkdb.corpus.upkeep.erased import Arrival, Erased
 
 _COLUMNS = samples.c["id", "key", "digest", "writer_id", "position", "strokes", "points"]
@@ -43,22 +44,13 @@ def size_of_own_copy(theirs: Connection, ours: Connection) -> int:
 def count_doubled(theirs: Connection, ours: Connection, arriving: Set[int]) -> int:
     """Return how many of their samples `arriving` we have already, as an anonymous copy or as the original of one.
 
-    It finds an export that `size_of_own_copy` misses, because one side has since gained or lost samples. Unrelated
-    samples of one id may be alike by chance, so the result is 0 unless most of those that are compared are alike.
+    It finds an export that `size_of_own_copy` misses, because one side has since gained or lost samples, or because it
+    was made from a third corpus, in which the samples have other ids.
     """
-    anonymous_source = select(sources.c.id).where(sources.c.sha256 == "").limit(1)
-    if not (theirs.scalar(anonymous_source) or ours.scalar(anonymous_source)):
+    if not arriving or not (has_anonymous_samples(theirs) or has_anonymous_samples(ours)):
         return 0
-    compared = 0
-    copies = 0
-    for rows in theirs.execute(_DESCRIBED).partitions(CHUNK):
-        their_rows = {row.id: row for row in rows if row.id in arriving}
-        for our_row in ours.execute(_DESCRIBED.where(among(their_rows))):
-            row = their_rows[our_row.id]
-            if "" in (row.sha256, our_row.sha256):
-                compared += 1
-                copies += _is_anonymous_copy(row, our_row)
-    return copies if 2 * copies > compared else 0
+    their_rows = [row for row in described(theirs) if row.id in arriving]
+    return copies_among(theirs, their_rows, ours, described(ours)).total()
 
 
 def _is_anonymous_copy(row: Any, our_row: Any) -> bool:

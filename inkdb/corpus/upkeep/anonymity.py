@@ -26,7 +26,7 @@ KEPT_DETAILS = {
 }
 KEPT_PROTOCOL = ("by", "test", "val", "folds", "leave_one_writer_out", "train_per_class", "keep_copies_together")
 SALT_BYTES = 16
-_STORED_INK = schema.ink.c["channels", "x_per_mm", "y_per_mm", "declared", "data"]
+STORED_INK = schema.ink.c["channels", "x_per_mm", "y_per_mm", "declared", "data"]
 
 
 def alias(noun: str, row_id: int) -> str:
@@ -101,7 +101,7 @@ def _allowed(allowed: Anonymous, derive: Callable[[Row], Row] | None, row: Row) 
 
 def _undated_digests(source: Connection, chosen: Filter | None) -> dict[int, bytes]:
     """The new digest, by id, of each sample whose times are to count from 0."""
-    timed = select(schema.samples.c.id, *_STORED_INK).join_from(schema.samples, schema.ink)
+    timed = select(schema.samples.c.id, *STORED_INK).join_from(schema.samples, schema.ink)
     timed = timed.where(schema.ink.c.channels != "X Y", chosen.where if chosen else true())
     digests = {}
     for sample_id, *stored in source.execute(timed.execution_options(yield_per=RULES[schema.ink].rows_at_once)):
@@ -168,7 +168,7 @@ class _Derivations:
         """The ink with its times counted from 0."""
         if row["sample_id"] not in self._digests:
             return {"data": row["data"]}
-        ink = undated(*(row[column.name] for column in _STORED_INK))
+        ink = undated(*(row[column.name] for column in STORED_INK))
         return {"data": pack_ink(ink) if ink else row["data"]}
 
     def _split(self, row: Row) -> Row:

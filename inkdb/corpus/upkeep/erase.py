@@ -32,6 +32,7 @@ from inkdb.corpus.query.lookup import fresh_name
 from inkdb.corpus.query.values import among
 from inkdb.corpus.releases import withdrawal
 from inkdb.corpus.runs.read import models_trained_on
+from inkdb.corpus.upkeep.anonymous_copies import copies_among, described, has_anonymous_samples
 from inkdb.corpus.upkeep.erased import Erased, digests_of
 from inkdb.corpus.upkeep.mentions import ERASED, Reach, can_be_found, remaining_mentions, scrub_names
 from inkdb.corpus.upkeep.removal import remove_rows, remove_unused_sources
@@ -109,7 +110,11 @@ def preview_erasure(connection: Connection, name: str) -> Erasure:
         runs=tuple(dict.fromkeys(run_names)),
         backups=tuple(dict.fromkeys(backup_paths)),
         releases=tuple(release_names),
-        warnings=(*_warnings(connection, writer.name), *_moved_warnings(connection, writer.id, writer.name)),
+        warnings=(
+            *_warnings(connection, writer.name),
+            *_moved_warnings(connection, writer.id, writer.name),
+            *_copy_warnings(connection, writer.id),
+        ),
     )
 
 
@@ -212,6 +217,20 @@ def _moved_warnings(connection: Connection, writer_id: int, name: str) -> Iterat
         yield (
             f"Not erased: {counted(count, 'sample')} that an update moved from '{name}' to '{holder}'. "
             f"If that is the same person, erase '{holder}' too."
+        )
+
+
+def _copy_warnings(connection: Connection, writer_id: int) -> Iterator[str]:
+    """Yield a warning for each other writer who has anonymous copies of this writer's samples, or their originals."""
+    if not has_anonymous_samples(connection):
+        return
+    own = described(connection, samples.c.writer_id == writer_id)
+    by_others = described(connection, samples.c.writer_id != writer_id)
+    copies = copies_among(connection, by_others, connection, own)
+    for other_id, name in sorted(WRITERS.names_of(connection, copies).items()):
+        yield (
+            f"Not erased: '{name}', who has the same writing in {counted(copies[other_id], 'sample')}, "
+            "through an anonymous export. If that is the same person, erase them too."
         )
 
 

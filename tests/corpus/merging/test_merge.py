@@ -98,3 +98,19 @@ def test_an_anonymous_export_of_another_corpus_merges_without_a_warning(digits, 
     other.import_unipen(digits_file("x.dat", "x", "0123", seed=9))
     other.export("corpus", "anonymous.inkdb", anonymize=True)
     assert told(digits.merge("anonymous.inkdb")) == ""
+
+
+@pytest.mark.parametrize("into_named", [True, False])
+def test_anonymous_copies_from_a_third_corpus_are_named_by_the_merge_and_the_erasure(corpus, other, into_named):
+    header = ".COORD X Y T\n.WRITER_ID asha\n.SEGMENT CHARACTER ? OK 1\n"
+    timed = header + ".PEN_DOWN\n0 0 1700000000000\n3 9 1700000000020\n"
+    hers = [write("timed.dat", timed), digits_file("plain.dat", "asha", "01", seed=9)]
+    other.import_unipen(hers)
+    other.export("corpus", "anonymous.inkdb", anonymize=True)
+    corpus.import_unipen(digits_file("own.dat", "own", "2323", seed=10))
+    corpus.import_unipen(hers)
+    with inkdb.open("anonymous.inkdb") as copy:
+        ours, theirs = (corpus, "anonymous.inkdb") if into_named else (copy, here())
+        assert "this merge doubles 3 samples" in told(ours.merge(theirs))
+        (warning,) = ours.erase_writer("asha").warnings
+    assert "Not erased: 'writer-0001', who has the same writing in 3 samples" in warning
