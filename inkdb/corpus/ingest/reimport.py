@@ -159,7 +159,9 @@ def _read_exported_as_imported(
     labels = CLASSES.names_of(connection, (row.class_id for _, row in exported))
     writers = WRITERS.names_of(connection, (row.writer_id for _, row in exported))
     for pending, row in exported:
-        if pending.identity == (row.digest, writers.get(row.writer_id), labels.get(row.class_id)):
+        _, writer, label = pending.identity
+        is_as_stored = writer == writers.get(row.writer_id) and label == labels.get(row.class_id)
+        if is_as_stored and _overlap(pending, row).of_union >= SAME_CUT:
             pending.read_as(row.imported_writer, row.imported_label)
 
 

@@ -7,6 +7,7 @@ import boxed
 import pytest
 from boxed import BOXES, picture, stored
 from builders import write
+from sheets import sheet
 
 
 @pytest.fixture(autouse=True)
@@ -100,3 +101,18 @@ def test_an_erased_writers_boxes_are_not_called_new(corpus, update):
     (problem,) = corpus.import_boxes("set", update=update).problems
     assert "their writer was erased" in problem.message
     assert [s.writer for s in corpus.select(any_status=True)] == ["w0", "w2"]
+
+
+def test_exports_of_identical_pictures_are_told_apart_by_their_ids(corpus):
+    twins(corpus)
+    corpus.select("id=1").relabel("P")
+    corpus.export("yolo", "out")
+    assert corpus.import_boxes("out", update=True).updated == 0
+    assert [s.label for s in corpus.select("id=1,4")] == ["P", "no"]
+
+
+def test_an_untouched_export_of_a_cut_page_is_no_correction(corpus):
+    corpus.import_pages(sheet([list("02")]).save("p.png"), label="a")
+    corpus.select("id=1").relabel("P")
+    corpus.export("yolo", "out")
+    assert corpus.import_boxes("out").problems == []

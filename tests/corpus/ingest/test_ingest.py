@@ -343,3 +343,9 @@ def test_samples_that_leave_a_refusal_of_consent_behind_are_warned_of(withdrawn,
     summary = withdrawn.import_unipen(paths, writer="meena", update=True)
     assert f"{2 * len(paths)} samples of meeena, who has consent=withdrawn, pass to meena" in str(summary.warnings)
     assert withdrawn.writers.details_of("meena") == details
+
+
+def test_a_release_still_warns_of_a_refusal_after_the_name_was_corrected(withdrawn):
+    withdrawn.create_release("v1")
+    withdrawn.import_unipen(["a.dat", "b.dat"], writer="meena", update=True)
+    assert "withdrawn by meeena" in str(withdrawn.select("release=v1").export("csv", "out").warnings)
