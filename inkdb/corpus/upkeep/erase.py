@@ -36,6 +36,7 @@ from inkdb.corpus.upkeep.anonymous_copies import copies_among, described, has_an
 from inkdb.corpus.upkeep.erased import Erased, digests_of
 from inkdb.corpus.upkeep.mentions import ERASED, Reach, can_be_found, remaining_mentions, scrub_names
 from inkdb.corpus.upkeep.removal import remove_rows, remove_unused_sources
+from inkdb.corpus.upkeep.strayed_details import forget_strayed_details
 from inkdb.errors import NotFoundError
 from inkdb.text.lookalikes import alike_writers
 from inkdb.text.names import counted, some
@@ -129,6 +130,7 @@ def erase(connection: Connection, name: str) -> Erasure:
     trained = models_trained_on(connection, connection.scalars(_of_writer(writer.id)).all())
     connection.execute(models.update().where(among(trained, models.c.id)).values(learnt_from_erased=True))
     _remember(connection, writer.id, names)
+    forget_strayed_details(connection, row_ids)
     _forget_history(connection, writer.id, row_ids)
     remove_rows(connection, samples, samples.c.writer_id == writer.id)
     for release_id in reach.releases:

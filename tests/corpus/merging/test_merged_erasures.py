@@ -157,3 +157,29 @@ def test_an_erased_writer_gives_nothing_to_a_namesake_if_the_prefix_is_forgotten
     other.import_unipen(digits_file("newer.dat", "w1", "2", seed=10))
     assert digits.merge("other.inkdb").left_out == 3
     assert "phone" not in digits.writers["w1"].details
+
+
+@pytest.mark.parametrize("own_details", [{}, {"phone": "1112223"}])
+def test_erasing_a_parted_namesake_leaves_none_of_their_details_with_the_other(digits, other, own_details):
+    digits.writers.set("w1", own_details)
+    other.import_unipen(digits_file("new.dat", "w1", "01", seed=9))
+    other.writers.set("w1", {"phone": "9998887"})
+    digits.merge("other.inkdb")
+    digits.merge("other.inkdb", writer_prefix="c-")
+    digits.erase_writer("c-w1")
+    assert "9998887" not in str(dump(here()))
+    for entry in reversed(digits.import_log()[-2:]):
+        digits.retract(entry.id)
+    assert digits.writers["w1"].details.get("phone") == own_details.get("phone")
+
+
+def test_erasing_a_writer_whose_merge_was_undone_there_leaves_none_of_their_details(digits, twin):
+    digits.writers.set("w2", {"age": None, "phone": "7776665"})
+    digits.writers.merge("w2", "w1")
+    twin.merge(here())
+    digits.undo()
+    twin.merge(here())
+    digits.merge("twin.inkdb")
+    for side, place in ((digits, here()), (twin, "twin.inkdb")):
+        side.erase_writer("w2")
+        assert "7776665" not in str(dump(place))
