@@ -82,12 +82,14 @@ def retract(
     elif dry_run:
         output.say(_forecast(retraction))
     else:
-        output.say(f"Retracted {title(retraction)}: removed {_removed(retraction)}.")
+        output.say(
+            f"Retracted {title(retraction)}: removed {_removed(retraction)}{_restored(retraction, 'took back')}."
+        )
         suggest(context, "imports")
 
 
 def _forecast(plan: "inkdb.Retraction") -> str:
-    return f"Retracting {title(plan)} would remove {_removed(plan)}.{_loss(plan)}"
+    return f"Retracting {title(plan)} would remove {_removed(plan)}{_restored(plan, 'take back')}.{_loss(plan)}"
 
 
 def _loss(plan: "inkdb.Retraction") -> str:
@@ -112,6 +114,11 @@ def _removed(plan: "inkdb.Retraction") -> str:
     for noun, names in (("release", plan.releases), ("split", plan.splits), ("run", plan.runs)):
         if names:
             parts.append(f"the {noun} {some(names)}")
-    if plan.restored:
-        parts.append(f"what it changed in {counted(plan.restored, 'other sample')}")
     return "; ".join(parts)
+
+
+def _restored(plan: "inkdb.Retraction", verb: str) -> str:
+    """The end of a sentence, about the older samples that a retraction restores. It is empty if there are none."""
+    if not plan.restored:
+        return ""
+    return f", and {verb} its changes to {counted(plan.restored, 'older sample')}"

@@ -62,9 +62,10 @@ def merge(other: Database, database: Database, prefix: str, dry_run: bool, progr
             _copy(theirs, ours, record, summary, progress)
         elif copies := size_of_own_copy(theirs, ours):
             summary.already_present = copies
+            export = command_line(["inkdb", "--db", other.name, "export", "csv", "FILE", "id=*"])
             summary.warn(
                 "is an anonymous export of this corpus, so nothing was merged. To bring in labels that were "
-                'corrected there, run `inkdb export csv FILE "id=*"` on it, keep only the columns id, label and '
+                f"corrected there, run `{export}`, keep only the columns id, label and "
                 "status, and give that to `inkdb relabel --table`."
             )
         elif copies := size_of_own_copy(ours, theirs):

@@ -114,3 +114,15 @@ def test_anonymous_copies_from_a_third_corpus_are_named_by_the_merge_and_the_era
         assert "this merge doubles 3 samples" in told(ours.merge(theirs))
         (warning,) = ours.erase_writer("asha").warnings
     assert "Not erased: 'writer-0001', who has the same writing in 3 samples" in warning
+
+
+def test_the_advice_on_an_anonymous_export_names_that_corpus(digits, cli):
+    digits.export("corpus", "anonymous.inkdb", anonymize=True)
+    assert "`inkdb --db anonymous.inkdb export csv FILE " in cli("merge", "anonymous.inkdb").err
+
+
+def test_retracting_a_merge_says_what_it_takes_back(digits, twin, cli):
+    twin.select("id=1").relabel("2")
+    digits.merge("twin.inkdb")
+    number = str(digits.import_log()[-1].id)
+    assert "removed 0 samples, and took back its changes to 1 older sample." in cli("retract", number, "--yes").out
