@@ -195,8 +195,9 @@ def withdrawn_consent(connection: Connection, chosen: Filter) -> list[str]:
     For a release's samples, it goes by the writers' details today and not by the frozen ones.
     """
     with viewing(connection, view=None):
-        details = WRITERS.details(connection)
-        refusing = {name for name, writer_details in details.items() if refuses_consent(writer_details)}
+        # A release may have a writer who is out of sight today, since an update gave their samples to another.
+        rows = connection.execute(select(WRITERS.table).where(WRITERS.table.c.merged_into.is_(None)))
+        refusing = {row.name for row in rows if refuses_consent(row.details)}
     if not refusing:
         return []
     writer_ids = connection.scalars(select(samples.c.writer_id).where(chosen.where).distinct()).all()

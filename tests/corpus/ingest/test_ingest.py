@@ -348,4 +348,4 @@ def test_samples_that_leave_a_refusal_of_consent_behind_are_warned_of(withdrawn,
 def test_a_release_still_warns_of_a_refusal_after_the_name_was_corrected(withdrawn):
     withdrawn.create_release("v1")
     withdrawn.import_unipen(["a.dat", "b.dat"], writer="meena", update=True)
-    assert "withdrawn by meeena" in str(withdrawn.select("release=v1").export("csv", "out").warnings)
+    assert "withdrawn by meeena" in str(withdrawn.export("csv", "out", release="v1").warnings)
