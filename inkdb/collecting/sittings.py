@@ -7,19 +7,17 @@ browser cannot alter them.
 import hashlib
 import json
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Connection
-
 from inkdb.collecting.names import Question, StartedNames, settle_consent
 from inkdb.collecting.prompts import Wanted
 from inkdb.corpus.collecting.coverage import counts_of
 from inkdb.corpus.collecting.sheets import known_as
-from inkdb.corpus.collecting.tries import name_today, renamed_since
+from inkdb.corpus.collecting.tries import classes_today, name_today
 from inkdb.corpus.db.database import Database
 from inkdb.corpus.db.schema import changes
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
@@ -125,7 +123,7 @@ def begin(
         name = known_as(connection, meant) or started.spelling_of(meant) or meant
         session = name_today(connection, SESSIONS, terms.session, since)
         labels_since = newest_change if since is None else since
-        classes = _classes_today(connection, terms.wanted.labels, labels_since)
+        classes = classes_today(connection, terms.wanted.labels, labels_since)
         by_this_writer = compile_query(connection, parse(f"writer={quote(name)}"))
         counts = counts_of(connection, by_this_writer).get(name)
         class_details = CLASSES.details(connection)
@@ -171,14 +169,6 @@ def begin(
         if description := class_details.get(classes[label], {}).get("description"):
             hints[label] = description
     return {"sitting": facts, "seal": access.seal(facts), "edition": terms.edition, "prompts": prompts, "hints": hints}
-
-
-def _classes_today(connection: Connection, labels: Sequence[str], since: int) -> dict[str, str]:
-    """Map each label, a class's name just after the change `since`, to the class that its samples go into today."""
-    renamed = renamed_since(connection, CLASSES, since)
-    today = CLASSES.names_by_id(connection)
-    after_merges = {name: today[row_id] for name, row_id in CLASSES.ids(connection).items()}
-    return {label: after_merges.get(renamed.get(label, label), label) for label in labels}
 
 
 def _resumed(terms: Terms, access: Access, asked: Mapping[str, Any]) -> dict[str, Any] | None:

@@ -14,7 +14,7 @@ from sqlalchemy import Connection, Row, select
 from inkdb.blobs import unpack_pixels
 from inkdb.corpus.db.bulk import insert_row, insert_rows
 from inkdb.corpus.db.database import Database, now
-from inkdb.corpus.db.schema import glyphs, samples, sheet_cells, sheets, sources
+from inkdb.corpus.db.schema import glyphs, samples, scans, sheet_cells, sheets, sources
 from inkdb.corpus.history import changes
 from inkdb.corpus.history.catalogs import CLASSES, SESSIONS, WRITERS
 from inkdb.corpus.upkeep.erased import Erased
@@ -155,6 +155,13 @@ class PrintedPages:
                 for row in connection.execute(query.where(samples.c.source_id == source_id, samples.c.page == page)):
                     cells[row.sha256, page][row.row, row.column] = _returned_cell(row)
         return cells
+
+    def scan(self, sha256: str) -> bytes | None:
+        """The bytes of the stored file with this hash, or None."""
+        query = select(scans.c.data).join_from(scans, sources).where(sources.c.sha256 == sha256).limit(1)
+        with self._database.read() as connection:
+            data = connection.scalar(query)
+        return None if data is None else bytes(data)
 
 
 def _returned_cell(row: Row[Any]) -> ReturnedCell:

@@ -184,10 +184,18 @@ def name_today(connection: Connection, catalog: CatalogTable, name: str, since: 
     if since is None:
         is_in_catalog = catalog.row(connection, name) is not None
         return name if is_in_catalog else catalog.former_names(connection).get(name, name)
-    return renamed_since(connection, catalog, since).get(name, name)
+    return _renamed_since(connection, catalog, since).get(name, name)
 
 
-def renamed_since(connection: Connection, catalog: CatalogTable, since: int) -> dict[str, str]:
+def classes_today(connection: Connection, labels: Sequence[str], since: int) -> dict[str, str]:
+    """Map each label, a class's name just after the change `since`, to the class that its samples go into today."""
+    renamed = _renamed_since(connection, CLASSES, since)
+    today = CLASSES.names_by_id(connection)
+    after_merges = {name: today[row_id] for name, row_id in CLASSES.ids(connection).items()}
+    return {label: after_merges.get(renamed.get(label, label), label) for label in labels}
+
+
+def _renamed_since(connection: Connection, catalog: CatalogTable, since: int) -> dict[str, str]:
     """Map each name that a row has given up after the change `since` to the name that the first such row has today.
 
     Merges are not followed: undoing one gives back the samples that came under the merged row's own name.
