@@ -37,7 +37,7 @@ def reused_names(connection: Connection, catalog: CatalogTable, release_id: int,
     in_use = set(today.values()) & names
     past_names = catalog.past_names(connection, merged=False)
     former_holders = [today[row_id] for row_id, past in past_names.items() if (past & in_use) - {today[row_id]}]
-    reused = {}
+    reused: dict[str, str] = {}
     for name_today, frozen in names_in_release(connection, catalog, release_id, former_holders).items():
         reused |= dict.fromkeys(sorted(in_use.intersection(frozen)), name_today)
     return reused
