@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 
 from inkdb.corpus.query.columns import NONE, SampleColumns
-from inkdb.corpus.review.shift import Along, Sequences
+from inkdb.corpus.review.shift import Sequences
+from inkdb.corpus.review.shift_cells import Along
 from inkdb.records import Floats, Integers
 
 STEPS = (1, -1, 2, -2, 3, -3)  # the shifts that are tried, in places

@@ -239,6 +239,15 @@ def test_a_file_with_one_wrong_label_throughout_is_named_and_a_person_decides(la
     assert {s.label for s in lab.select("writer=x")} == {"3"}
 
 
+@pytest.mark.parametrize(("by", "held"), [(1, "1"), (-1, "3")])
+def test_a_shift_holds_the_sample_whose_label_would_jump_an_empty_cell(corpus, by, held):
+    page = sheet([["0", "1", None, "3", "4"], list("56789")], seed=1, ruling="grid").save("a.png")
+    corpus.import_pages(page, layout=layout_file(ROWS[:2]), writer="a")
+    assert len(corpus.select()) == 9
+    corpus.select().shift(by, wrap=True)
+    assert [s.label for s in corpus.select("status=held")] == [held]
+
+
 def test_a_shift_keeps_what_was_reviewed(lab):
     add(lab, "x", "1234", labels="0123", seed=50)
     lab.select("id=242").relabel("7")

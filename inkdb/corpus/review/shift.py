@@ -1,7 +1,5 @@
 """Moves labels along, for a page or a sitting whose labels slipped. In an array, `NONE` marks a missing value."""
 
-from typing import Literal, TypeAlias
-
 import numpy as np
 from sqlalchemy import Connection, select
 
@@ -11,10 +9,10 @@ from inkdb.corpus.history.catalogs import CLASSES
 from inkdb.corpus.history.changes import edits_to
 from inkdb.corpus.query.columns import NONE, SampleColumns, sample_columns
 from inkdb.corpus.query.values import Where
+from inkdb.corpus.review.shift_cells import IN_SEQUENCE, PLACE, Along, across_gaps, classes_on_sheets
 from inkdb.errors import UsageError
 from inkdb.records import Change, Integers, Reason, reason_columns
 
-Along: TypeAlias = Literal["order", "row", "column"]
 LEFT_OVER = Reason("shifted", "its label moved to another sample, and none moved here")
 TOO_FAR = 1 << 31  # places: more than any corpus has samples
 
@@ -64,27 +62,33 @@ def shift(connection: Connection, where: Where, by: int, along: Along, wrap: boo
     `along` says which sequences the labels move in, and `wrap` joins the two ends of each. A sample that gets no label
     is held. A reviewed sample keeps its own label, and passes on its imported one. `told` describes the samples in the
     history's summary, as the text of their query does.
+
+    On a printed sheet the places are its cells, empty or not. On another page, no label moves across an empty cell.
     """
     if not 0 < abs(by) < TOO_FAR or along not in ("order", "row", "column"):
         raise UsageError("--by is a number of places, such as 1 or -1, and --along is order, row or column.")
-    # A sample that was added as rejected, such as a cut made by hand, has no place in the importer's sequence.
-    where = where & (samples.c.imported_status != "rejected")
+    where = where & IN_SEQUENCE
     facts = sample_columns(connection, where)
     if along != "order" and (facts.pages == NONE).any():
         raise UsageError(f"--along {along} is for characters cut from a page. Leave it out, or add 'page=*'.")
     if not len(facts):
         return None
-    columns = samples.c["id", "class_id", "imported_label", "labelled_by", "reviews", "status", "reason", "reason_code"]
-    rows = connection.execute(select(*columns).where(where).order_by(samples.c.id)).all()
+    columns = samples.c["class_id", "imported_label", "labelled_by", "reviews", "status", "reason", "reason_code"]
+    rows = connection.execute(select(*PLACE, *columns).where(where).order_by(samples.c.id)).all()
     former = CLASSES.former_names(connection)
-    donors = Sequences(facts, along).donors(by, wrap)
+    donors = Sequences(facts, along).donors(by, wrap).tolist()
+    printed = classes_on_sheets(connection, rows, by, along, wrap)
+    moves = [(row, rows[at]) for row, at in zip(rows, donors, strict=True) if at != NONE and row.page is not None]
+    stopped = across_gaps(connection, moves, by, along)
     new_edits = []
-    for row, donor in zip(rows, donors.tolist(), strict=True):
+    for row, donor in zip(rows, donors, strict=True):
         if row.reviews:
             continue
-        giver = None if donor == NONE else rows[donor]
+        giver = None if donor == NONE or row.id in stopped else rows[donor]
         class_id = giver.class_id if giver else None
-        if giver and giver.reviews and giver.imported_label:
+        if row.id in printed:
+            class_id = printed[row.id]
+        elif giver and giver.reviews and giver.imported_label:
             class_id = CLASSES.ensure(connection, former.get(giver.imported_label, giver.imported_label))
         if class_id:
             new_edits += edits_to(row, {"class_id": class_id, "labelled_by": "person"})
