@@ -306,6 +306,9 @@ class StoredSheets(Protocol):
     def returned(self, code: str) -> Mapping[tuple[str, int], Mapping[tuple[int, int], ReturnedCell]]:
         """For each file's hash and page that showed it, the characters by row and column."""
 
+    def scan(self, sha256: str) -> bytes | None:
+        """The bytes of the stored file with this hash, or None."""
+
 
 @dataclass(frozen=True, slots=True)
 class Prediction:

@@ -19,7 +19,7 @@ from ..pages.segment.marks import Mark
 from .scribbles import ink_share, is_scribbled
 from .show_through import DARKEST_GHOST
 
-HIDDEN = Reason("hidden", "part of this cell is torn off, covered or out of the picture")
+HIDDEN = Reason("hidden", "part of this cell is scribbled out, covered, torn off or out of the picture")
 TINY = Reason("no-writing", "this is far smaller than the rest, and may be a speck")
 GHOST = Reason(FAINT.code, "this is so pale that it may show through from another page")
 SCRIBBLE = Reason("scribbled", "this has far more ink than its prompt, and may be scribbled out")

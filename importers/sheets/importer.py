@@ -19,7 +19,6 @@ from inkdb.records import (
     PrintedPage,
     Problem,
     Reading,
-    Reason,
     ReturnedCell,
     StoredSheets,
     Writer,
@@ -28,7 +27,6 @@ from inkdb.records import (
 from inkdb.text.names import counted, some
 
 from ..decoding import Scan, decode
-from ..pages.cell_doubts import FAINT
 from ..pages.files import PageJob, jobs_of, loaded
 from ..pages.label.appearance import describe
 from ..pages.label.damage import hold_damaged
@@ -38,18 +36,14 @@ from ..pages.layout import Layout
 from ..pages.overlay import Overlays
 from ..pages.pieces import Cell
 from .cutting import Written, cut_sheet
-from .doubts import HIDDEN
 from .fitting import flatten
 from .locating import locate, read_code
-from .repeats import IN_CELL, is_same_writing
+from .repeats import COPY, IN_CELL, REJECTED, cells_of_same_writer, is_same_writing, mends, why_held
 from .scanner_faults import cleaned, is_blank
 
-COPY = Reason("second-copy", "another filled copy of this sheet came first, so this may be by someone else")
-REJECTED = Reason("rejected-before", "an earlier picture of this cell was rejected")
 # A font can judge a page's rows once the writing's likeness to it reaches both of these.
 LEAST_STANDARD_ERRORS = 3.0
 LEAST_LIKENESS = 0.15
-_UNSEEN = HIDDEN.code, FAINT.code  # a cell that is held for these may not show its writing at all
 _NAMING_OPTIONS = {"writer", "writer_prefix", "label_map", "code_points"}
 
 _BATCH_START = slice(3, 8)  # in a sheet's code: the first letters of its random batch, after the prefix
@@ -221,6 +215,7 @@ class SheetImporter(Importer):
 
         `job` has the page's number in its file and that file's reading, and `filled` is what was cut from the page.
         """
+        assert self.stored
         page = filled.printed
         reading = job.reading
         if not filled.written:
@@ -228,10 +223,12 @@ class SheetImporter(Importer):
             return
         self._check_shapes(filled)
         cells = _returned_cells(filled)
-        samples = _samples_of(job, filled, self._new_cells(job, page, cells))
+        earlier = {**self.stored.returned(page.code), **self.seen.get(page.code, {})}
+        new = self._new_cells(job, page, cells, earlier)
+        samples = _samples_of(job, filled, new)
         reading.samples += samples
         reading.present += len(cells) - len(samples)  # those that earlier pictures have given already
-        empty = len(page.cells) - len(cells)
+        empty = len(page.cells) - len({*cells, *cells_of_same_writer(new, earlier.values())})
         if samples and empty:
             unseen = f", and {filled.hidden:,} cannot be seen whole" if filled.hidden else ""
             message = f"is {_name_of(page)}. Nothing was found in {counted(empty, 'cell')}{unseen}."
@@ -241,29 +238,42 @@ class SheetImporter(Importer):
             page_in_file = job.page if job.pages > 1 else None
             self._overlays.save(reading.path, page_in_file, grey, samples, unused=[])
 
-    def _new_cells(self, job: PageJob, page: PrintedPage, cells: Cells) -> Cells:
-        """Return those of a picture's `cells` that add to earlier pictures of the printed `page`, and remember them.
+    def _new_cells(self, job: PageJob, page: PrintedPage, cells: Cells, earlier: Mapping[Picture, Cells]) -> Cells:
+        """Return those of a picture's `cells` that add to `earlier` pictures of the printed `page`, and remember them.
 
         `job` says which file, and which page of it, the picture is. If it shows other writing than the earlier
         pictures, it is a second filled copy, and all its cells are held under a new writer.
         """
-        assert self.stored
         picture = (job.reading.sha256, job.page)
         in_this_import = self.seen.get(page.code, {})
-        earlier = {**self.stored.returned(page.code), **in_this_import}
         same_writing = [
             theirs for other, theirs in earlier.items() if other == picture or is_same_writing(cells, theirs)
         ]
+        # A picture that only added some cells to another, since retracted, may show more than was taken from it.
+        if not same_writing:
+            apart = (other for other, theirs in earlier.items() if theirs.keys().isdisjoint(cells))
+            same_writing = [earlier[other] for other in apart if is_same_writing(cells, self._cut_again(other))]
         if same_writing:
             imported: Cells = {} if picture in in_this_import else earlier.get(picture, {})
             new = self._cells_of_repeat(cells, same_writing, imported)
         elif earlier:
-            new = self._cells_of_copy(job, page, cells)
+            new = self._cells_of_copy(job, page, cells, earlier.values())
         else:
             new = dict(cells)
         if new:
             self.seen.setdefault(page.code, {}).setdefault(picture, new)
         return new
+
+    def _cut_again(self, picture: Picture) -> Cells:
+        """Return all the cells of a stored picture, or none if it is not stored or can no longer be cut."""
+        assert self.stored
+        sha256, page = picture
+        scan = self.stored.scan(sha256)
+        try:
+            filled = self._filled(decode(scan, page)) if scan else None
+        except InputError:
+            return {}
+        return _returned_cells(filled) if filled else {}
 
     def _cells_of_repeat(self, cells: Cells, same_writing: Sequence[Cells], imported: Cells) -> Cells:
         """Return which of its `cells` to take from a picture that shows the same writing as earlier pictures.
@@ -285,17 +295,17 @@ class SheetImporter(Importer):
             if at in imported:
                 continue
             versions = [theirs[at] for theirs in same_writing if at in theirs]
-            if not versions or (not imported and _mends(cell, versions)):
-                new[at] = cell._replace(
-                    writer=first.writer_today or first.writer, held=_why_held(cell, first, versions)
-                )
+            if not versions or (not imported and mends(cell, versions)):
+                new[at] = cell._replace(writer=first.writer_today or first.writer, held=why_held(cell, first, versions))
         return new
 
-    def _cells_of_copy(self, job: PageJob, page: PrintedPage, cells: Cells) -> Cells:
+    def _cells_of_copy(self, job: PageJob, page: PrintedPage, cells: Cells, earlier: Iterable[Cells]) -> Cells:
         """Return the cells of a second filled copy of a page, held under a new writer, and warn of it."""
+        was_compared = any(theirs.keys() & cells.keys() for theirs in earlier)
+        difference = "other writing" if was_compared else "other cells filled"
         writer = self._new_copy_writer(page.code)
         message = (
-            f"is {_name_of(page)}, which came before with other writing, so it is held under the writer {writer}. "
+            f"is {_name_of(page)}, which came before with {difference}, so it is held under the writer {writer}. "
             "If it is the same person, join the two with `inkdb writers merge`."
         )
         job.reading.warnings.append(job.problem(message))
@@ -377,20 +387,3 @@ def _judged_afresh(stored: ReturnedCell, cell: ReturnedCell, classes: Mapping[st
     is_same_class = classes.get(stored.label or "") == cell.label
     label = stored.label if is_same_class else cell.label
     return stored._replace(label=label, attributes={**stored.attributes, **cell.attributes}, held=held)
-
-
-def _mends(cell: ReturnedCell, earlier: Sequence[ReturnedCell]) -> bool:
-    """Whether a cell is whole in this picture, and was hidden, faint or rejected in every earlier one."""
-    return not cell.held and all(code_of(version.held) in _UNSEEN or version.rejected for version in earlier)
-
-
-def _why_held(cell: ReturnedCell, first: ReturnedCell, earlier: Sequence[ReturnedCell]) -> str | None:
-    """Return the reason to hold a cell of a repeated picture, or None.
-
-    `first` is a cell of an earlier picture of this writing, and `earlier` are this cell in the earlier pictures.
-    """
-    if code_of(first.held) == COPY.code:
-        return COPY
-    if any(version.rejected and code_of(version.held) != HIDDEN.code for version in earlier):
-        return REJECTED
-    return cell.held

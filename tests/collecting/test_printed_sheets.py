@@ -153,6 +153,54 @@ def test_a_retake_brings_back_what_was_retracted_and_offers_what_was_rejected(co
     assert (summary.added, summary.held, len(corpus.select())) == (1, 1, 19)
 
 
+def bring_back(corpus, name, cells):
+    return corpus.import_sheets(save(name, filled("s.pdf", cells, pages=[0])[0]))
+
+
+@pytest.mark.parametrize(
+    ("query", "options", "expected"),
+    [
+        ("", {"by": 1, "wrap": True}, "1235678" + "90123456" + "7890"),
+        ("", {"by": -1}, "-013456" + "78901234" + "5678"),
+        ("", {"by": 1, "along": "row", "wrap": True}, "1235670" + "90123458" + "7896"),
+        ("source=a.png", {"by": 1, "wrap": True}, "1235678901-" + "23456789"),
+        ("row=1", {"by": 1, "wrap": True}, "0124567" + "90123458" + "6789"),
+    ],
+)
+def test_a_shift_goes_by_the_printed_cells_through_gaps_and_pictures(corpus, cells, query, options, expected):
+    written = cells[:3] + cells[4:20]
+    bring_back(corpus, "a.png", written[:11])
+    bring_back(corpus, "b.png", written)
+    corpus.select(query).shift(**options)
+    assert "".join(s.label if s.status == "ok" else "-" for s in corpus.select(any_status=True)) == expected
+
+
+def test_a_scribble_is_named_and_its_rejection_holds_the_retake(corpus, cells):
+    (page,) = filled("s.pdf", cells, pages=[0])
+    x, y, width, height = (np.array(cells[3].box) * 200 / 72).astype(int)
+    corners = np.random.default_rng(0).integers(-40, 40, (60, 2)) + np.array([x + width // 2, y + height // 2])
+    corpus.import_sheets(save("a.png", cv2.polylines(page, [corners.astype(np.int32)], False, 40, 4)))
+    assert ["this cell is scribbled out" in s.reason for s in corpus.select("status=held")] == [True]
+    corpus.select("status=held").reject()
+    summary = bring_back(corpus, "b.png", cells)
+    assert (summary.added, summary.held) == (1, 1)
+
+
+@pytest.mark.parametrize(("seed", "held"), [(0, 0), (1, 12)])
+def test_a_picture_is_compared_with_all_of_one_that_only_added_other_cells(corpus, cells, seed, held):
+    bring_back(corpus, "a.png", cells[:12])
+    bring_back(corpus, "b.png", cells)
+    corpus.retract(1)
+    summary = corpus.import_sheets(save("c.png", filled("s.pdf", cells[:12], seed, pages=[0])[0]))
+    assert (summary.added, summary.held) == (12, held)
+
+
+def test_cells_that_another_picture_filled_are_not_called_empty(corpus, cells):
+    assert "in 8 cells" in str(bring_back(corpus, "a.png", cells[:12]).warnings)
+    bring_back(corpus, "b.png", cells[:19])
+    assert "in 1 cell." in str(corpus.import_sheets("a.png").warnings)
+
+
 def test_a_merge_warns_of_a_page_that_came_back_to_both_sides(corpus, cells):
     corpus.backup("other.inkdb")
     with inkdb.open("other.inkdb") as other:
