@@ -57,6 +57,11 @@ def test_looking_further_flags_no_more(lab, cli):
     assert flagged(lab) == [1]
 
 
+def test_labels_that_are_only_listed_are_not_called_raised(lab, cli):
+    printed = cli("audit", "--check", "label", "--limit", 20).out
+    assert "of the 20 labels listed are likely to be wrong. Raised: 1." in printed
+
+
 def test_the_data_card_counts_the_two_apart(lab):
     lab.create_release("v1")
     lab.select("id=3").accept()

@@ -143,10 +143,14 @@ def _about_labels(context: typer.Context, result: "inkdb.Audit") -> Iterator[str
     if result.passed_over:
         passed_over = counted(result.passed_over, "sample")
         yield f"Passed over {passed_over} that a person has checked singly. --again includes them."
-    raised = len(_of_check(result.findings, "label"))
-    if raised:
+    labels = _of_check(result.findings, "label")
+    if labels:
         likely = f"About {result.likely_wrong:,}" if result.likely_wrong else "Few or none"
-        yield f"{likely} of the {counted(raised, 'label')} raised are likely to be wrong."
+        raised = _count_raised(labels)
+        if raised == len(labels):
+            yield f"{likely} of the {counted(raised, 'label')} raised are likely to be wrong."
+        else:
+            yield f"{likely} of the {counted(len(labels), 'label')} listed are likely to be wrong. Raised: {raised:,}."
     # If a pair of classes is confused in one direction only, `one_way` is the label that its doubtful samples have.
     both_ways = [pair for pair in result.confused if not pair.one_way]
     if both_ways:
@@ -161,6 +165,13 @@ def _about_labels(context: typer.Context, result: "inkdb.Audit") -> Iterator[str
             f"{counted(len(pair.ids), 'sample')} labelled {pair.one_way} look like {other}, and hardly any the other "
             f"way. Few are raised, since some may write it so. If not, they are wrong: {review}"
         )
+
+
+def _count_raised(labels: Sequence[Finding]) -> int:
+    """How many findings of the label check are flagged. The others are only listed, for --limit."""
+    from inkdb.audit.label import RAISED
+
+    return sum(finding.score >= RAISED for finding in labels)
 
 
 def _as_json(context: typer.Context, finding: Finding) -> dict[str, Any]:
