@@ -1,7 +1,8 @@
 """Cuts stored scans again. It is an `import pages --update` that needs no files.
 
 A `StoredScan` is a file of pages in the corpus. Its `format` is the name of the importer that brought it, and its
-`options` are those of that import. A `Reading` is what an importer makes of one file.
+`options` are those of that import. Each of its pages has the options of its latest cut. A `Reading` is what an importer
+makes of one file. `CUTTER` is the name of the importer that cuts any scan.
 """
 
 import os
@@ -9,12 +10,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from inkdb.api.importing import PathLike, context_of, plain, take_in
 from inkdb.api.installed import importer_class, importer_named
 from inkdb.api.naming import Naming
 from inkdb.corpus.db.database import Database
+from inkdb.corpus.ingest.cut_options import CARRIED, CUTTER, carried
 from inkdb.corpus.ingest.provenance import StoredPage, StoredScan, scan_of, stored_scans
 from inkdb.corpus.ingest.run import Ingest
 from inkdb.corpus.ingest.summary import ImportSummary
@@ -24,10 +26,15 @@ from inkdb.files.archives import is_file
 from inkdb.importer import Importer
 from inkdb.records import Found, Problem, Progress, Reading, Writer
 
-CUTTER = "pages"  # the importer that cuts any scan
 SHEETS = "sheets"  # the importer for the sheets that inkdb printed, whose cells and labels are known
-# The options of a scan's import that hold for a new cut, unless they are given anew.
-_CARRIED = ("binarize", "rtl", "rotate", "region", "corners", "blank", "font")
+
+
+class _Part(NamedTuple):
+    """The pages of a scan that are cut with the same `options`. `pages` has their numbers, or is None for all."""
+
+    scan: StoredScan
+    pages: frozenset[int] | None
+    options: dict[str, Any]
 
 
 def recut(
@@ -98,14 +105,20 @@ def store_again(
     """Store new `readings` of stored `scans` as one change, which updates their samples, and return its summary.
 
     `cutter` names the importer that made the readings, and `settings` are its options, for the record. `naming` maps
-    the labels. A new sample gets the writer that its page has in the corpus.
+    the labels. A new sample gets the writer that its page has in the corpus. Each page that changes keeps its own
+    options with `settings` on top, for its next cut.
     """
     by_path = {(scan.path, scan.sha256): scan for scan in scans}
+    by_hash = {scan.sha256: scan for scan in scans}
 
     def writer_of(reading: Reading, found: Found) -> int | None:
         """Return the id of the writer of the stored page that the new cut `found` is on, or None."""
         page = _stored_page(by_path[reading.path, reading.sha256], found)
         return page and page.writer_id
+
+    def options_of(sha256: str, number: int) -> dict[str, Any] | None:
+        """Return the options that a page was cut with, or None if its file is not among the scans."""
+        return {**by_hash[sha256].page(number).options, **settings} if sha256 in by_hash else None
 
     paths = [scan.path for scan in scans]
     ingest = Ingest(
@@ -118,6 +131,7 @@ def store_again(
         readmit=True,
         command="recut",
         writer_of=writer_of,
+        options_of=options_of,
     )
     return take_in(ingest, readings, naming, paths, len(scans), progress, importer=cutter)
 
@@ -160,19 +174,20 @@ def _naming(scans: Sequence[StoredScan], label_map: PathLike | None) -> Naming:
 
 
 def _refuse_lost_files(scans: Sequence[StoredScan], settings: Mapping[str, Any]) -> None:
-    """Raise `UsageError` if a blank or a font of the first import is gone, and `settings` give no other."""
+    """Raise `UsageError` if a blank or a font of a page's last cut is gone, and `settings` give no other."""
+    last_cuts = [options for scan in scans for options in _chosen_options(scan)]
     for option in sorted({"blank", "font"} - settings.keys()):
-        for path in {scan.options.get(option, "none") for scan in scans} - {"none"}:
+        for path in {options.get(option, "none") for options in last_cuts} - {"none"}:
             if not is_file(path):
                 raise UsageError(
-                    f"These pages were imported with --{option} {path}, which is not here. "
+                    f"These pages were cut with --{option} {path}, which is not here. "
                     f"Give its place, or --{option} none."
                 )
 
 
-def carried_options(scan: StoredScan) -> dict[str, Any]:
-    """The options of a scan's import that still hold when it is cut again."""
-    return {name: scan.options[name] for name in _CARRIED if name in scan.options}
+def _chosen_options(scan: StoredScan) -> list[Mapping[str, Any]]:
+    """The options that each chosen page of the scan was last cut with."""
+    return [page.options for page in scan.pages.values() if page.is_chosen]
 
 
 def _readings(
@@ -180,23 +195,69 @@ def _readings(
 ) -> Iterator[Reading]:
     """Cut each scan with the importer named `cutter`, and yield its reading, with its pages' writers and sessions.
 
-    `settings` go on top of the options that are carried over from the scan's import. `naming` tells the importer which
-    class each label of a layout is stored as.
+    `settings` go on top of the options that each page was last cut with. `naming` tells the importer which class each
+    label of a layout is stored as.
     """
+    not_carried = {name: value for name, value in settings.items() if name not in CARRIED}
 
-    def loaded(scan: StoredScan) -> Reading:
+    def loaded(part: _Part) -> Reading:
         """Return a reading that has the scan's bytes and says which pages to cut, but has no samples yet."""
         with database.read() as connection:
-            data = scan_of(connection, scan.source_id)
-        only_pages = scan.chosen_pages if cutter == CUTTER else None  # those with a chosen sample; None is all
-        return Reading(scan.path, scan.sha256, scan=data, only_pages=only_pages)
+            data = scan_of(connection, part.scan.source_id)
+        return Reading(part.scan.path, part.scan.sha256, scan=data, only_pages=part.pages)
 
-    for carried, group in groupby(scans, carried_options):
-        alike_scans = list(group)
-        importer = importer_named(cutter, {**carried, **settings})
+    if cutter == CUTTER:
+        parts = [part for scan in scans for part in _parts_of(database, scan, settings)]
+    else:
+        parts = [_Part(scan, pages=None, options={}) for scan in scans]
+    parts_in_scan = Counter(part.scan.source_id for part in parts)
+    of_one_scan: list[Reading] = []
+    for options, group in groupby(parts, lambda part: part.options):
+        alike_parts = list(group)
+        importer = importer_named(cutter, options | not_carried)
         importer.begin(context_of(database, naming, options={}))
-        with closing(importer.read_scans(map(loaded, alike_scans))) as readings:
-            yield from map(as_before, alike_scans, readings)
+        with closing(importer.read_scans(map(loaded, alike_parts))) as readings:
+            for part, reading in zip(alike_parts, readings, strict=True):
+                of_one_scan.append(reading)
+                if len(of_one_scan) == parts_in_scan[part.scan.source_id]:
+                    yield as_before(part.scan, _joined(part.scan, of_one_scan))
+                    of_one_scan = []
+
+
+def _parts_of(database: Database, scan: StoredScan, settings: Mapping[str, Any]) -> list[_Part]:
+    """Divide the chosen pages of a scan by the options that they have with `settings` on top of their own."""
+    first, *others = (carried({**options, **settings}) for options in _chosen_options(scan))
+    if all(options == first for options in others):
+        return [_Part(scan, scan.chosen_pages, first)]
+    numbers = scan.chosen_pages
+    if numbers is None:  # all, with those that gave no samples
+        with database.read() as connection:
+            data = scan_of(connection, scan.source_id)
+        numbers = frozenset(range(importer_named(CUTTER, {}).count_pages(data)))
+    options_of = {number: carried({**scan.page(number).options, **settings}) for number in sorted(numbers)}
+    parts: list[_Part] = []
+    for options in options_of.values():
+        if all(part.options != options for part in parts):
+            alike_pages = frozenset(number for number in numbers if options_of[number] == options)
+            parts.append(_Part(scan, alike_pages, options))
+    return parts
+
+
+def _joined(scan: StoredScan, readings: Sequence[Reading]) -> Reading:
+    """One reading for the `readings` of a scan's parts, with the samples in the order of their pages."""
+    joined, *others = readings
+    if not others:
+        return joined
+    for other in others:
+        joined.samples += other.samples
+        joined.problems += other.problems
+        joined.warnings += [warning for warning in other.warnings if warning not in joined.warnings]
+        joined.recut_with += other.recut_with
+    joined.only_pages = scan.chosen_pages
+    joined.samples.sort(key=lambda found: found.place.page if found.place else 0)
+    for position, found in enumerate(joined.samples):
+        found.position = position
+    return joined
 
 
 def _stored_page(scan: StoredScan, found: Found) -> StoredPage | None:

@@ -8,8 +8,9 @@ from typing import Any
 from inkdb.api.importing import context_of, take_in
 from inkdb.api.installed import importer_named
 from inkdb.api.naming import Naming
-from inkdb.api.recutting import CUTTER, as_before, store_again
+from inkdb.api.recutting import as_before, store_again
 from inkdb.corpus.db.database import Database
+from inkdb.corpus.ingest.cut_options import CUTTER
 from inkdb.corpus.ingest.provenance import StoredScan
 from inkdb.corpus.ingest.run import Ingest
 from inkdb.corpus.ingest.summary import ImportSummary

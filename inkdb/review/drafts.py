@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 from inkdb.api.corpus import Corpus
 from inkdb.api.installed import importer_named
-from inkdb.api.recutting import CUTTER, carried_options
 from inkdb.api.scan_cutting import ScanFile, cut_pages, store_cuts
 from inkdb.corpus.ingest import provenance
+from inkdb.corpus.ingest.cut_options import CUTTER
 from inkdb.corpus.ingest.summary import ImportSummary
 from inkdb.errors import InputError, UsageError
 from inkdb.files.archives import is_file
@@ -179,12 +179,20 @@ class Draft:
         return filled
 
     def _as_it_is_now(self, file: ScanFile) -> ScanFile:
-        """Return the file with `stored` read again, since its writers and sessions may have changed meanwhile."""
+        """Return the file with `stored` read again, since its writers and sessions may have changed meanwhile.
+
+        Its chosen pages get the options that they were cut with here, so that those are kept for the next cut.
+        """
         if file.stored is None:
             return file
         with self._corpus._database.read() as connection:
             provenance.refuse_lost_scans(connection, {file.sha256: file.name})
-        return replace(file, stored=self._scan_of(self._samples[file]))
+        scan = self._scan_of(self._samples[file])
+        for page in self.pages:
+            if page.file is file and page.chosen:
+                options = {**file.stored.page(page.number).options, "corners": page.corners or ()}
+                scan.pages[page.number] = scan.page(page.number)._replace(options=options)
+        return replace(file, stored=scan)
 
     def _state(self) -> object:
         """All that a cut depends on."""
@@ -223,8 +231,9 @@ class Draft:
             raise UsageError(f"This page came from `import {scan.format}`, which knows its boxes and labels.")
         rows = _layout_of(first, scan)
         self.layout = rows_as_text(rows)
-        self.rotate = scan.options.get("rotate", 0) % 360
-        self.rtl = bool(scan.options.get("rtl"))
+        options = scan.page(first.number).options
+        self.rotate = options.get("rotate", 0) % 360
+        self.rtl = bool(options.get("rtl"))
         files: dict[int, ScanFile] = {}
         self._add_stored_page(first, scan, files, chosen=True)
         for summary in list_pages(self._corpus, "status=held"):
@@ -249,7 +258,7 @@ class Draft:
         file = files[scan.source_id]
         self._samples[file] = min(page.versions)  # any sample's id will do
         writer = page.samples[0].writer if page.samples else None
-        corners = tuple(scan.options.get("corners", ())) or None
+        corners = tuple(scan.page(page.number).options.get("corners", ())) or None
         decided = sum(sample.reviewed for sample in page.samples) + page.rejected_in_review
         self.pages.append(DraftPage(file, page.number, writer, chosen=chosen, corners=corners, decided=decided))
 
@@ -264,12 +273,12 @@ class Draft:
 
 
 def _page_settings(page: DraftPage) -> dict[str, Any]:
-    """Return the importer's options for one page: its corners, and those that a stored page was imported with.
+    """Return the importer's options for one page: its corners, and those that a stored page was last cut with.
 
     `rotate` and `rtl` are left out, since the draft sets them for all pages. So is a `blank` or `font` whose file has
     gone.
     """
-    carried = carried_options(page.file.stored) if page.file.stored else {}
+    carried = page.file.stored.page(page.number).options if page.file.stored else {}
     left_out = {"corners", "rotate", "rtl"}
     for name in ("blank", "font"):
         path = carried.get(name, "none")

@@ -207,3 +207,80 @@ def test_the_preview_turns_and_corners_put_on_it_reach_the_importer(corpus, wind
 def middle_of(element):
     box = element.bounding_box()
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def labels_of(corpus, query=""):
+    """The labels of the samples that are in use or held, by their page and box."""
+    return {(own.place.page, own.place.box): own.label for own in corpus.select(f"status=ok,held {query}")}
+
+
+@pytest.fixture
+def small(corpus):
+    """Imports two pages of one file, and gives their layout."""
+    rows = [list("0123"), list("4567")]
+    first, second = (Image.fromarray(sheet(rows, ruling="grid", seed=seed).grey) for seed in (1, 2))
+    first.save("two.tif", save_all=True, append_images=[second])
+    corpus.import_pages("two.tif", layout=layout_file(rows), writer="w", font="none")
+    return layout_file(rows)
+
+
+@pytest.mark.parametrize(
+    ("option", "back"),
+    [
+        (["--rtl"], ["--ltr"]),
+        (["--rotate", "180"], ["--rotate", "0"]),
+        (["--region", "0,0,1,0.5"], ["--region", "none"]),
+    ],
+    ids=["rtl", "rotate", "region"],
+)
+def test_a_page_keeps_the_options_of_its_recut_until_they_are_set_back(corpus, cli, small, option, back):
+    imported = labels_of(corpus)
+    cli("recut", "page=1", "--layout", small, *option)
+    corrected = labels_of(corpus)
+    assert corrected != imported
+    assert corpus.recut("writer=w", layout=small).change is None
+    assert labels_of(corpus) == corrected
+    cli("recut", "writer=w", "--layout", small, *back)
+    corpus.recut("writer=w", layout=small)
+    assert labels_of(corpus) == imported
+
+
+def test_undo_and_redo_of_a_recut_take_its_options_along(corpus, small):
+    undoing = corpus.undo(corpus.recut("writer=w", layout=small, rtl=True).change)
+    assert corpus.recut("writer=w", layout=small).change is None
+    corpus.undo(undoing.id)
+    assert corpus.recut("writer=w", layout=small).change is None
+    assert corpus.check().ok
+
+
+def test_a_page_keeps_the_options_of_an_update(corpus, small):
+    corpus.import_pages("two.tif", layout=small, writer="w", font="none", rtl=True, update=True)
+    assert corpus.recut("writer=w", layout=small).change is None
+
+
+@pytest.mark.parametrize("has_the_pages", [False, True])
+def test_a_merge_brings_the_options_of_a_recut(corpus, small, has_the_pages):
+    with inkdb.open("other.inkdb", create=True) as other:
+        if has_the_pages:
+            other.merge("corpus.inkdb")
+        corpus.recut("page=1", layout=small, rtl=True)
+        other.merge("corpus.inkdb")
+        other.recut("writer=w", layout=small)
+        assert labels_of(other) == labels_of(corpus)
+
+
+def test_cut_again_starts_from_the_options_of_the_latest_cut(corpus, small):
+    corners = (0.2, 0.2, 0.8, 0.2, 0.8, 0.8, 0.2, 0.8)
+    draft = inkdb.Draft(corpus, 1)
+    draft.rotate = 180
+    draft.pages[0].corners = corners
+    draft.cut()
+    draft.store()
+    draft = inkdb.Draft(corpus, 1)
+    assert draft.rotate == 180
+    assert draft.pages[0].corners == corners
+    assert inkdb.Draft(corpus, 9).rotate == 0
+    draft.pages[0].corners = None
+    draft.cut()
+    draft.store()
+    assert inkdb.Draft(corpus, 1).pages[0].corners is None

@@ -51,7 +51,7 @@ def region_of(text: str | None) -> tuple[float, float, float, float] | None:
 
 
 def corners_of(text: str | None) -> tuple[float, ...] | None:
-    """Parse --corners into shares of the page. `none` gives no corners, so that `recut` drops those of the import."""
+    """Parse --corners into shares of the page. `none` gives no corners, so that `recut` drops the earlier ones."""
     if text is None:
         return None
     try:

@@ -43,6 +43,9 @@ def recut(
 ) -> None:
     """Cut stored scans again, with a corrected layout. Printed sheets need none. Decisions already made are kept.
 
+    A page keeps the options of its latest cut, but not the layout. To set one back, give --ltr, --rotate 0,
+    --region none, --corners none, --blank none, --font auto or --binarize auto.
+
     Example: inkdb recut 'source=*sheet-07.bmp' --layout corrected.txt
     """
     corpus = open_corpus(context)
@@ -56,7 +59,7 @@ def recut(
             layout=layout,
             layouts=layouts,
             blank=blank,
-            region=region_of(region),
+            region=() if region == "none" else region_of(region),
             corners=corners_of(corners),
             font=font,
             label=label,

@@ -26,7 +26,8 @@ REPLAYED = tuple(column.name for column in originals.columns if column.name != "
 NAMED_CLASS = "imported_class_id"  # the class that a corrected import named
 NAMED_WRITER = "imported_writer_id"  # the writer that it named
 SAW = "saw"  # the uids of the sample's votes and decisions that were known to whoever voted or decided
-NOTES = (NAMED_CLASS, NAMED_WRITER, SAW)  # these are no columns, and an edit of one changes nothing
+CUT_OPTIONS = "cut_options"  # the options that the sample's page was cut again with
+NOTES = (NAMED_CLASS, NAMED_WRITER, SAW, CUT_OPTIONS)  # these are no columns, and an edit of one changes nothing
 _TABLE_BY_LINK = {
     "class_id": "classes",
     NAMED_CLASS: "classes",

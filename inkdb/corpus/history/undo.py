@@ -19,6 +19,7 @@ from inkdb.corpus.db.schema import changes, edits, metadata, originals, samples
 from inkdb.corpus.history.catalogs import CATALOGS, CLASSES, WRITERS
 from inkdb.corpus.history.changes import (
     CONFLICT,
+    CUT_OPTIONS,
     SAW,
     TAG,
     Edit,
@@ -37,7 +38,7 @@ from inkdb.text.names import counted, some
 
 IN_FORCE = and_(changes.c.undone_by.is_(None), ~changes.c.cancels)  # a change that is neither undone nor an undo
 # A later change that sets one of these fields again does not stand in the way of an undo.
-_BOOKKEEPING = {"reviews", "checked", "reason", "reason_code", "key", SAW}
+_BOOKKEEPING = {"reviews", "checked", "reason", "reason_code", "key", SAW, CUT_OPTIONS}
 
 Standing = dict[int, tuple[History, Event]]
 """By sample id, the sample's history and its event of the change that is to be undone."""

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Select, case, func, select
 
 from inkdb.corpus.db.database import now
 from inkdb.corpus.db.schema import CREDIT_HEADERS, backups, imports, samples, scans, sessions, sources
+from inkdb.corpus.ingest import cut_options
 from inkdb.corpus.query.compile import Filter
 from inkdb.errors import ConflictError, NotFoundError
 
@@ -37,7 +38,7 @@ class StoredPage(NamedTuple):
 
     `imported_writer` is the name that the import gave, and `writer_id` is that writer's row today. `first_position` is
     the lowest position that one of the page's samples has in its file. `is_chosen` says that the filter given to
-    `stored_scans` selects one of them.
+    `stored_scans` selects one of them. `options` are those of the page's latest cut that hold for a new one.
     """
 
     imported_writer: str | None
@@ -46,6 +47,7 @@ class StoredPage(NamedTuple):
     attributes: dict[str, str]
     first_position: int = 0
     is_chosen: bool = True
+    options: Mapping[str, Any] = {}
 
 
 class StoredScan(NamedTuple):
@@ -71,11 +73,14 @@ class StoredScan(NamedTuple):
     def page(self, number: int) -> StoredPage:
         """What the page with this number was imported with.
 
-        A page that gave no samples is like the last that did, but has its writer only if all pages have the same.
+        A page that gave no samples is like the last that did, but has its writer only if all pages have the same, and
+        has the options of the file's import if the pages' options differ.
         """
         if number in self.pages:
             return self.pages[number]
         last = self.pages[max(self.pages)]
+        if any(page.options != last.options for page in self.pages.values()):
+            last = last._replace(options=cut_options.carried(self.options))
         has_one_writer = len({page.writer_id for page in self.pages.values()}) == 1
         return last if has_one_writer else last._replace(imported_writer=None, writer_id=None)
 
@@ -100,6 +105,7 @@ def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
     page_of = samples.c.source_id, func.coalesce(samples.c.page, 0)
     chosen_pages = set(map(tuple, connection.execute(select(*page_of).where(chosen.where).distinct())))
     first_positions = _first_positions(connection, wanted)
+    recut_with = cut_options.latest(connection, wanted)
     by_source: dict[int, StoredScan] = {}
     for row in connection.execute(query):
         if row.id not in by_source:
@@ -112,6 +118,7 @@ def stored_scans(connection: Connection, chosen: Filter) -> list[StoredScan]:
             attributes=row.attributes or {},
             first_position=first_positions[row.id, page],
             is_chosen=(row.id, page) in chosen_pages,
+            options=recut_with.get((row.id, page), cut_options.carried(row.options)),
         )
     return list(by_source.values())
 

@@ -15,7 +15,7 @@ from inkdb.corpus.history import changes, imports
 from inkdb.corpus.history.catalogs import WRITERS
 from inkdb.corpus.history.changes import Edit
 from inkdb.corpus.history.replay import with_effects
-from inkdb.corpus.ingest import reimport, updates
+from inkdb.corpus.ingest import cut_options, reimport, updates
 from inkdb.corpus.ingest.consent import MovedRefusals
 from inkdb.corpus.ingest.earlier import EarlierSources
 from inkdb.corpus.ingest.erasures import erased_among, leave_out_erased
@@ -66,7 +66,8 @@ class Ingest:
     Without it, such a file is refused. `readmit` lets the samples of erased writers in again.
 
     `writer_of` gives the id of a sample's writer, where that is known better than by the name that it comes with. That
-    is for scans that are cut again, which must then still be in the corpus.
+    is for scans that are cut again, which must then still be in the corpus. `options_of` gives the options of each
+    of their pages, where those are not simply `options`.
     """
 
     def __init__(
@@ -81,7 +82,10 @@ class Ingest:
         readmit: bool = False,
         command: str = "import --update",
         writer_of: Callable[[Reading, Found], int | None] | None = None,
+        options_of: cut_options.OptionsOf | None = None,
     ) -> None:
+        self._cuts_pages = format_name == cut_options.CUTTER
+        self._options_of = options_of or (lambda _sha256, _page: options)
         self._writer_of = writer_of
         self._prefix: str = options.get("writer_prefix", "")  # what the import puts before writers' names
         self.summary = ImportSummary(dry_run=dry_run)
@@ -285,6 +289,8 @@ class Ingest:
         note_attributes(connection, {name for found in incoming for name in found.attributes})
         if not corrections:
             return None
+        if self._cuts_pages:
+            corrections += cut_options.notes(connection, corrections, self._options_of)
         paths = some([file.reading.path for file in files], 2)
         import_id = self._store.begin(connection)
         change = changes.record(
