@@ -15,6 +15,7 @@ from inkdb.parallel.pool import how_many
 from inkdb.records import (
     SHEET,
     Found,
+    Pixels,
     Place,
     PrintedPage,
     Problem,
@@ -37,7 +38,7 @@ from ..pages.overlay import Overlays
 from ..pages.pieces import Cell
 from .cutting import Written, cut_sheet
 from .fitting import flatten
-from .locating import locate, read_code
+from .locating import locate, read_code, shows_sheet
 from .repeats import COPY, IN_CELL, REJECTED, cells_of_same_writer, is_same_writing, mends, why_held
 from .scanner_faults import cleaned, is_blank
 
@@ -102,6 +103,11 @@ class SheetImporter(Importer):
 
     def read(self, files: Sequence[str], given: Sequence[str]) -> Iterator[Reading]:
         return self._filled_in(map(loaded, files))
+
+    @staticmethod
+    def recognises(grey: Pixels) -> bool:
+        """True if the picture shows a sheet that some corpus printed."""
+        return shows_sheet(grey)
 
     def read_scans(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         """Cut stored scans again, and judge each cell afresh.

@@ -19,6 +19,7 @@ from inkdb.records import Floats, Pixels
 from ..pages.form.fitting import shrunk
 
 SEARCHED_SIDES = 1100, 1800, 3200  # pixels: a closer look is taken only while markers are lacking
+GLANCE_SIDE = 1100  # pixels: enough to tell a sheet from another page
 ENOUGH_MARKERS, LEAST_MARKERS = 9, 4
 ASTRAY = 1.3 * MARKER  # a marker this far from where the others put it is a false one: curl moves it less
 STIFFNESS = 0.003  # for each corner of a marker: how hard the fitted curl is pulled towards a flat sheet
@@ -202,6 +203,15 @@ def locate(grey: Pixels) -> Placing:
         )
     printed, seen = _corners_of(best_frame, best_markers)
     return Placing.of(best_frame, printed, seen)
+
+
+def shows_sheet(grey: Pixels) -> bool:
+    """True if a quick look finds the markers of a printed sheet in the picture."""
+    markers = _markers(grey, GLANCE_SIDE)
+    return any(
+        len(_in_one_plane(frame, [marker for marker in markers if marker.number in frame.markers])) >= LEAST_MARKERS
+        for frame in FRAMES.values()
+    )
 
 
 def _corners_of(frame: Frame, markers: list[_Marker]) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from inkdb.api.corpus import Corpus
 from inkdb.api.installed import importer_named
+from inkdb.api.recutting import SHEETS
 from inkdb.api.scan_cutting import ScanFile, cut_pages, store_cuts
 from inkdb.corpus.ingest import provenance
 from inkdb.corpus.ingest.cut_options import CUTTER
@@ -29,6 +30,11 @@ from inkdb.text.names import clean, counted
 # The limits of one draft, which is held in memory.
 MOST_PAGES = 200
 MOST_BYTES = 1 << 29
+
+PRINTED_SHEET = (
+    "This is a sheet that `inkdb sheets` printed. Import it with `inkdb import sheets`, which knows its writer, "
+    "cells and labels. Here it is cut like any other page."
+)
 
 
 @dataclass(eq=False)
@@ -48,6 +54,7 @@ class DraftPage:
     samples: list[Found] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
     decided: int = 0  # stored samples that people have decided about
+    is_printed_sheet: bool = False  # only the first page of a new file is checked for this
 
     def pixels(self) -> Pixels:
         """The scan, dark on light, in the pixels that the samples' boxes are in."""
@@ -103,13 +110,15 @@ class Draft:
             raise InputError(f"{name}: another file here has this name. Rename one, so that they can be told apart.")
         try:
             count = importer_named(CUTTER, {}).count_pages(data)
-            DraftPage(file, number=0, writer=None).pixels()  # only decoding shows that a file is truncated
+            first_page = DraftPage(file, number=0, writer=None).pixels()  # only decoding shows that a file is truncated
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
         total_bytes = len(data) + sum(len(other.data) for other in files)
         if len(self.pages) + count > MOST_PAGES or total_bytes > MOST_BYTES:
             raise InputError(f"{name}: would make over {MOST_PAGES} pages or {MOST_BYTES >> 20} MB. Store these first.")
-        self.pages += [DraftPage(file, number, PurePosixPath(name).stem) for number in range(count)]
+        pages = [DraftPage(file, number, PurePosixPath(name).stem) for number in range(count)]
+        pages[0].is_printed_sheet = importer_named(SHEETS, {}).recognises(first_page)
+        self.pages += pages
 
     def cut(self) -> None:
         """Cut the chosen pages with the present settings, and set their `samples` and `messages`. Nothing is stored."""
@@ -133,6 +142,9 @@ class Draft:
             self._cut_alike(group, _page_settings(group[0]) | settings | blank, readings)
         if len(groups) == 1:  # the pages' own settings are stored only if all have the same
             settings = _page_settings(chosen[0]) | settings
+        for page in self.pages:
+            if page.is_printed_sheet:
+                page.messages.insert(0, PRINTED_SHEET)
         chosen[0].messages += [f"The layout: {note}" for note in notes]
         self.layout = rows_as_text(rows)
         self._cut = _DraftCut(self._state(), settings, readings)
@@ -151,6 +163,12 @@ class Draft:
         for page in self.pages:
             if page.chosen and not page.samples:
                 summary.warnings.append(Problem(page.file.name, None, "a page that gave no character was left out."))
+            elif page.chosen and page.is_printed_sheet:
+                message = (
+                    "is a sheet that `inkdb sheets` printed. To have its own writer and labels, "
+                    "take this import back with `inkdb retract`, and use `inkdb import sheets`."
+                )
+                summary.warnings.append(Problem(page.file.name, None, message))
         self._cut = None
         return summary
 

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import pytest
-from builders import dump
+from builders import dump, write
 from PIL import Image
 from playwright.sync_api import expect
+from printed import filled
 from sheets import layout_file, sheet
 
 import inkdb
@@ -284,3 +285,14 @@ def test_cut_again_starts_from_the_options_of_the_latest_cut(corpus, small):
     draft.cut()
     draft.store()
     assert inkdb.Draft(corpus, 1).pages[0].corners is None
+
+
+def test_a_printed_sheet_among_new_scans_is_pointed_to_its_own_importer(corpus):
+    cells = corpus.sheets("s.pdf", labels=write("l.txt", "0 1"), writers=["Asha"], repeat=1)
+    Image.fromarray(filled("s.pdf", cells)[0]).save("a.png")
+    draft = new_draft(corpus, 1)
+    draft.add("a.png", Path("a.png").read_bytes())
+    draft.pages[1].chosen = False
+    draft.cut()
+    assert not any("import sheets" in message for message in draft.pages[0].messages)
+    assert "`inkdb import sheets`" in draft.pages[1].messages[0]
