@@ -189,7 +189,7 @@ class MergedDetails:
         edits = schema.edits.c
         of_detail = (edits.subject == "writers", edits.subject_id == our_row.id, edits.field == DETAIL + key)
         kinds = select(schema.changes.c.kind).join_from(schema.edits, schema.changes).where(*of_detail)
-        return self._ours.scalar(kinds.order_by(edits.change_id.desc()).limit(1)) == MERGE
+        return bool(self._ours.scalar(kinds.order_by(edits.change_id.desc()).limit(1)) == MERGE)
 
     def _fill_in(self, catalog: CatalogTable, row: Any, our_row: Any, lacking: Sequence[str]) -> None:
         """Add to `edits` those that give our row the `lacking` details of theirs, and declare it if theirs is.
