@@ -31,7 +31,9 @@ def test_a_typo_is_reported_and_leaves_its_sample(corpus, format):
     path = write_boxes()
     corpus.import_boxes("set")
     write(path, path.read_text("utf-8").replace(right, wrong, 1))
+    places = [sample.place for sample in corpus.select()]
     assert len(corpus.import_boxes("set", update=True).problems) == 1
+    assert [sample.place for sample in corpus.select()] == places
     assert stored(corpus) == BOXES
 
 

@@ -82,9 +82,10 @@ def facts_of(connection: Connection, comparisons: Sequence[FileComparison]) -> l
     id_of = cache(partial(_unmerged_id, connection))
     corrections = []
     for comparison in comparisons:
+        is_read_whole = not comparison.file.reading.incomplete
         for pending, row in (*comparison.changed, *comparison.same):
             _, writer, label = pending.identity
-            corrections += edits_to(row, _as_imported(pending, row))
+            corrections += edits_to(row, _as_imported(pending, row, renumber=is_read_whole))
             if label != row.imported_label:
                 class_id = label and id_of(CLASSES, label)
                 corrections.append(Edit("samples", row.id, NAMED_CLASS, class_id, class_id))
@@ -105,8 +106,11 @@ def _unmerged_id(connection: Connection, catalog: CatalogTable, name: str) -> in
     return int(row.id) if row else catalog.ensure(connection, name)
 
 
-def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
-    """The values, by column, that record how the stored sample `row` was read this time."""
+def _as_imported(pending: PendingSample, row: Stored, *, renumber: bool) -> dict[str, Any]:
+    """The values, by column, that record how the stored sample `row` was read this time.
+
+    Without `renumber`, it keeps its position, row and column: those are wrong while a neighbour cannot be read.
+    """
     found = pending.found
     _, writer, _ = pending.identity
     wanted: dict[str, Any] = {
@@ -116,10 +120,11 @@ def _as_imported(pending: PendingSample, row: Stored) -> dict[str, Any]:
         "imported_y_axis": pending.y_axis,
         "attributes": dict(found.attributes) or None,
         "asked": list(found.asked) or None,
-        "position": found.position,
     }
     if found.held or row.imported_status != "ok":
         wanted |= reason_columns(found.held)
-    if found.place:
+    if renumber:
+        wanted["position"] = found.position
+    if renumber and found.place:
         wanted |= {"row": found.place.row, "column": found.place.column}
     return wanted

@@ -5,7 +5,6 @@ names of their writers. `record` notes what is added, so that the merge can be r
 counts and warnings for the user.
 """
 
-from collections.abc import Mapping
 from contextlib import suppress
 
 from sqlalchemy import Connection, Table, func, select
@@ -26,6 +25,7 @@ from inkdb.corpus.merging.new_rows import NewRows
 from inkdb.corpus.merging.own_copies import count_doubled, size_of_own_copy
 from inkdb.corpus.merging.reconciling import Reconciler
 from inkdb.corpus.merging.record import MergeRecord
+from inkdb.corpus.merging.refusals import SharedRefusals, adopt_refusals
 from inkdb.corpus.merging.shared_samples import pair_samples
 from inkdb.corpus.merging.summary import MergeSummary
 from inkdb.corpus.merging.undone_merges import warn_of_copied_merges, warn_of_merges_undone
@@ -125,6 +125,7 @@ def _join(
     known_writers = set(WRITERS.names(ours))
     last_change = last_id(ours, schema.changes)
 
+    refusals = SharedRefusals(theirs, ours, shared.same, prefix)
     names = MergedNames(theirs, ours, shared, prefix, record, summary)
     if doubled := count_doubled(theirs, ours, shared.new.keys() - shared.erased.keys()):
         summary.warn(
@@ -152,7 +153,8 @@ def _join(
         changes.record(ours, marking, edits, kind=MERGE, import_id=record.id, merged_from=identity_of(theirs))
     new_rows.mark_arrival()
 
-    _adopt_refusals(ours, names.details.refusals, summary)
+    adopt_refusals(ours, names.details.refusals, summary)
+    refusals.follow_corrected_names(ours, summary)
     if shared.erased:
         summary.warn(f"{counted(len(shared.erased), 'sample')} stayed out, because their writer was erased here.")
         scrub_names(ours, names.withdrawn, paths=[], reach=new_rows.reach_of_erasures())
@@ -165,18 +167,6 @@ def _join(
     warn_of_copied_merges(theirs, ours, prefix, summary)
     _warn_of_mix_ups(ours, prefix, known_writers, known_classes, summary)
     _report_conflicts(summary)
-
-
-def _adopt_refusals(ours: Connection, refusals: Mapping[str, str], summary: MergeSummary) -> None:
-    """Record here the refusals of consent that only they knew of.
-
-    `refusals` maps our writer's name to their value of `consent`. Each refusal is a change of its own, so that
-    retracting the merge gives no consent back.
-    """
-    for name, consent in refusals.items():
-        if name in WRITERS.names(ours):
-            WRITERS.set(ours, name, {"consent": consent}, create=False)
-            summary.warn(f"the writer {name} has consent={consent} there, and now here too.")
 
 
 def _warn_of_mix_ups(

@@ -167,3 +167,21 @@ def test_a_writer_who_is_parted_again_is_not_taken_for_a_namesake(digits, twin):
     summary = twin.merge(here())
     assert (summary.added, summary.left_out) == (1, 0)
     assert twin.writers["w2"].details["phone"] == "7776665"
+
+
+@pytest.mark.parametrize("withdraws_here", [True, False])
+def test_a_withdrawal_follows_a_name_that_the_other_side_corrected(digits, twin, withdraws_here):
+    withdrawing, correcting = (digits, twin) if withdraws_here else (twin, digits)
+    withdrawing.writers.set("w1", {"consent": "withdrawn"})
+    correcting.import_unipen("ink/w1.dat", writer="asha", update=True)
+    assert "so asha gets consent=withdrawn too" in told(digits.merge("twin.inkdb"))
+    assert len(digits.select("writer=asha writer.consent=withdrawn")) == 12
+    assert "consent" not in told(digits.merge("twin.inkdb"))
+
+
+def test_a_corrected_name_that_has_agreed_is_only_warned_of(digits, twin):
+    twin.writers.set("w1", {"consent": "withdrawn"})
+    digits.import_unipen("ink/w1.dat", writer="asha", update=True)
+    digits.writers.set("asha", {"consent": "yes"})
+    assert "12 samples of w1, who has consent=withdrawn, pass to asha" in told(digits.merge("twin.inkdb"))
+    assert digits.writers.details_of("asha")["consent"] == "yes"
