@@ -1,7 +1,6 @@
 """A row of text for each picture: its pixels, and before or after them a label and perhaps more."""
 
 import csv
-import math
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -13,30 +12,18 @@ from inkdb.errors import InputError, LineError, OtherFormat
 from inkdb.files.decoding import lines_of
 
 from ..columns import Columns, is_totals_row
-from .pixel_columns import is_one_hot, pixel_order, pixel_span
-from .shapes import LEAST_SIDE, Shape, is_square
+from .headerless import ROW_NUMBER, has_one_more, is_number, without_header
+from .pixel_columns import pixel_order, pixel_span
+from .shapes import Shape
 from .stack import LEAST_PIXELS, Stack
 
 LOOKED_AT = 200  # rows that show what the table is like
 AT_ONCE = 2000  # rows that are parsed together
-MOST_IN_ORDER = 10  # rows whose labels may be 0, 1, 2 and so on by chance
 LEAST_ABOVE_TOTALS = 3  # rows: among fewer, the last is never taken for totals
 _SEPARATORS = ",;\t "
-ROW_NUMBER = "row_number"
 _NO_PIXELS = "is not a table of pixels, nor an npz, npy, mat or Parquet file."
 LONGEST_ROW = 1 << 23  # characters
-MOST_CLASSES = 200  # in one-hot columns
-CLEARLY_MORE = 2  # times the evidence for one end of the table, before the labels are taken to be at the other
-NEW_BY_CHANCE = 2  # values that a column of pixels may have and its neighbour lack
 COUNTING_HEADER = 0.9  # of a row's cells: if more than this count up by one, they number the columns
-
-
-def _is_number(cell: str) -> bool:
-    """Whether a cell is a finite number: `nan` and `inf` are not."""
-    try:
-        return math.isfinite(float(cell))
-    except ValueError:
-        return False
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -103,13 +90,13 @@ def stack_of(data: bytes, wanted: Columns, shape: Shape | None) -> Stack:
     usual_width, _ = commonest_widths[0]
     first = rows[start]
     body = [row for row in rows[start + 1 :] if len(row) == usual_width]
-    if _has_one_more(usual_width, shape):
+    if has_one_more(usual_width, shape):
         body += _later_labelled_rows(body, islice(_filled_lines(data), len(head), None), separator)
     if _is_header(first):
         names, span = _with_header(first, body, wanted, shape)
         start += 1
     else:
-        names, span = _without_header([first, *body] if len(first) == usual_width else body, wanted, shape)
+        names, span = without_header([first, *body] if len(first) == usual_width else body, wanted, shape)
     if len(span) < LEAST_PIXELS:
         raise OtherFormat("is not a table of pixels: it has no run of columns such as pixel0, pixel1 and so on.")
     # Files that were joined together repeat the line above their first row.
@@ -176,7 +163,7 @@ def _is_binary_or_markup(lines: list[str]) -> bool:
 def _is_header(row: list[str]) -> bool:
     """Whether a row names the columns: most of its cells are words, or nearly all count upwards."""
     counting = sum(_is_next_number(cell, following) for cell, following in pairwise(row))
-    return sum(map(_is_number, row)) < len(row) / 2 or counting > COUNTING_HEADER * len(row)
+    return sum(map(is_number, row)) < len(row) / 2 or counting > COUNTING_HEADER * len(row)
 
 
 def _is_next_number(cell: str, following: str) -> bool:
@@ -196,9 +183,9 @@ def _with_header(
     span = pixel_span(header)
     start = span.start
     counts_from_zero = header[start:] == list(map(str, range(len(span))))
-    if rows and counts_from_zero and _has_one_more(len(span), shape):
+    if rows and counts_from_zero and has_one_more(len(span), shape):
         # pandas numbers the label's column like any other.
-        guessed_names, guessed_span = _without_header([row[start:] for row in rows], wanted, shape)
+        guessed_names, guessed_span = without_header([row[start:] for row in rows], wanted, shape)
         return header[:start] + guessed_names, range(start + guessed_span.start, start + guessed_span.stop)
     return header, span
 
@@ -223,106 +210,6 @@ def _ends_in_totals(stack: Stack) -> bool:
     exceeds_every_row = pixels[-1].sum() > above.sum(axis=1).max()
     is_sum = exceeds_every_row and np.allclose(above.sum(axis=0), pixels[-1])
     return bool(says_total or is_sum)
-
-
-def _beside_one_hot(rows: list[list[str]], shape: Shape | None) -> range | None:
-    """Return the range of the columns with pixels if the columns before or after them are one-hot, else None.
-
-    A picture has the height and width `shape`. Without that, each square size is tried, from the largest.
-    """
-    width = len(rows[0])
-    squares = [side * side for side in range(math.isqrt(width), LEAST_SIDE - 1, -1)]
-    sizes = [shape[0] * shape[1]] if shape else squares
-    for size in sizes:
-        if not 0 < width - size <= MOST_CLASSES:
-            continue
-        if is_one_hot([row[size:] for row in rows]):
-            return range(size)
-        if is_one_hot([row[: width - size] for row in rows]):
-            return range(width - size, width)
-    return None
-
-
-def _has_one_more(width: int, shape: Shape | None) -> bool:
-    """Whether `width` columns are one more than a picture's pixels. Without `shape`, a picture is square."""
-    return width - 1 == (shape[0] * shape[1] if shape else math.isqrt(width) ** 2)
-
-
-def _without_header(rows: list[list[str]], wanted: Columns, shape: Shape | None) -> tuple[list[str], range]:
-    """Return names for the columns of a table that has no header, and the range of those with pixels.
-
-    Columns are named by their numbers, from 1. A first or last column that is guessed to be the label is called that.
-    `rows` are the table's first. `wanted` has the columns that the user gave by number, and `shape` the picture's
-    height and width, if they gave it.
-    """
-    width = len(rows[0])
-    names = [str(at + 1) for at in range(width)]
-    given_label = wanted.given.get("label", "")
-    span = _between_given_columns(wanted, width)
-    if span is not None:
-        return names, span
-    if shape:
-        pixels = shape[0] * shape[1]
-        is_one_picture_wide = width in (pixels, 3 * pixels)  # in grey or in colour
-    else:
-        is_one_picture_wide = is_square(width)
-    if is_one_picture_wide and not given_label:
-        return names, range(width)
-    if span := _beside_one_hot(rows, shape):
-        return [f"class{at}" for at in range(span.start)] + names[span.start :], span
-    if _has_labels_last(rows):
-        return [*names[:-1], given_label or "label"], range(width - 1)
-    counts_the_rows = len(rows) > MOST_IN_ORDER and all(row[0] == str(at) for at, row in enumerate(rows))
-    first_name = ROW_NUMBER if counts_the_rows else (given_label or "label")
-    return [first_name, *names[1:]], range(1, width)
-
-
-def _between_given_columns(wanted: Columns, width: int) -> range | None:
-    """Return the range of the columns with pixels, or None if the user gave no column by its number.
-
-    The table has `width` columns, and `wanted` has the numbers, from 1, of those that the user gave. The pixels lie
-    between the given columns of the left half and those of the right half: with 1, 2 and 787, they are 3 to 786.
-    """
-    numbers = [name for name in wanted.given.values() if name.isascii() and name.isdigit()]
-    if not numbers:
-        return None
-    places = [int(number[:9]) - 1 for number in numbers]
-    before = [at for at in places if at < width / 2]
-    after = [at for at in places if at >= width / 2]
-    return range(max(before, default=-1) + 1, min(after, default=width))
-
-
-def _has_labels_last(rows: list[list[str]]) -> bool:
-    """Whether the labels are in the last column and not the first. Raise `InputError` if that is unclear."""
-    first_column = [row[0] for row in rows]
-    last_column = [row[-1] for row in rows]
-    # A corner is nearly always bare paper, and a label changes or is text.
-    paper, _ = Counter(chain.from_iterable(rows)).most_common(1)[0]
-    odd_first = _unlike_paper(first_column, paper)
-    odd_last = _unlike_paper(last_column, paper)
-    if odd_last > CLEARLY_MORE * odd_first:
-        return True
-    if odd_first > CLEARLY_MORE * odd_last:
-        return False
-    # A label also has values that the column beside it lacks.
-    new_first = len(set(first_column) - {row[1] for row in rows})
-    new_last = len(set(last_column) - {row[-2] for row in rows})
-    if new_last > CLEARLY_MORE * new_first + NEW_BY_CHANCE:
-        return True
-    if new_first > CLEARLY_MORE * new_last + NEW_BY_CHANCE or odd_first == odd_last == 0:
-        return False
-    raise InputError(
-        f"may have its labels in the first column or the last. Say which: --column label=1, or label={len(rows[0])}"
-    )
-
-
-def _unlike_paper(column: list[str], paper: str) -> int:
-    """Score how unlike a column is to a corner pixel, by counting the cells that differ from `paper`.
-
-    `paper` is the table's commonest value. If the column has any text, every cell counts once more.
-    """
-    differing = sum(cell != paper for cell in column)
-    return differing if all(map(_is_number, column)) else differing + len(column)
 
 
 def _read(lines: Iterator[tuple[int, str]], separator: str, names: list[str], span: range) -> Stack:
